@@ -12,11 +12,11 @@ from pathlib import Path
 
 from ...analysis.errors import InputError
 from ...analysis.readers import Reading, ReadOptions
-from ...analysis.readers.conditions import GENERAL_FOLDERS
 from ..inputs.finding import Failure, Found, find_data, identity
 from ..inputs.flags import READING_FLAGS, Choices, overridden, parse_choices
 from ..inputs.loading import Loaded, NothingRead, load_found
 from .choices import OF_A_FILE, flags_among
+from .former_names import stored_names
 from .model import Study, covering, matches, split_key
 
 _NOT_READ_IN_A_RUN = ("transcript", "plots")
@@ -53,14 +53,19 @@ class SourceReader:
             raise InputError("the study has no sources; add a file, a folder or a run")
         self._previous, self._current = self._current, {}
         groups = [list(names) for _, names in groupby(study.sources, lambda name: _untagged(study, name))]
-        items: list[Item] = []
-        loads: list[Loaded] = []
-        seen = {identity(study.locate(name)) for name in study.ignored}
-        for names in groups:
-            paths, own = [study.locate(name) for name in names], _untagged(study, names[0])
-            choices = flags_among(overridden(study.choices, own), READING_FLAGS)
-            loads.append(self._load(study, find_data(paths, seen), choices))
-            items += _items(study, loads[-1], names, paths[0].stem if len(groups) > 1 else None)
+        loads, readings, names = [], {}, {}
+        for group, found in zip(groups, _found_once(study, groups), strict=True):
+            choices = flags_among(overridden(study.choices, _untagged(study, group[0])), READING_FLAGS)
+            loads.append(self._load(study, found, choices))
+            default_name = study.locate(group[0]).stem if len(groups) > 1 else None
+            for reading in (entry for entry in loads[-1].entries if isinstance(entry, Reading)):
+                readings[reading], names[reading] = choices, reading.curve.sample or default_name
+        names |= stored_names(study, readings, set(names.values()))
+        items = [
+            item
+            for group, loaded in zip(groups, loads, strict=True)
+            for item in _items(study, loaded, group, names)
+        ]
         failures = [(item.key, item.read) for item in items if isinstance(item.read, Failure)]
         if not items:
             raise InputError("there is no data file among the sources; add one")
@@ -83,6 +88,21 @@ def _untagged(study: Study, source: str) -> Choices:
     return {name: text for name, text in study.sources[source].items() if name != "tags"}
 
 
+def _found_once(study: Study, groups: Sequence[Sequence[str]]) -> list[Found]:
+    """The files of each group of sources.
+
+    A file that is in several goes to the narrowest source with choices of its own, or else to the first.
+    """
+    seen = {identity(study.locate(name)) for name in study.ignored}
+    paths = [[study.locate(name) for name in group] for group in groups]
+
+    def precedence(place: int) -> int:
+        return -max(len(path.parts) for path in paths[place]) if _untagged(study, groups[place][0]) else 0
+
+    found = {place: find_data(paths[place], seen) for place in sorted(range(len(groups)), key=precedence)}
+    return [found[place] for place in range(len(groups))]
+
+
 def _options_by_file(study: Study, files: Sequence[Path], common: Choices) -> Mapping[Path, ReadOptions]:
     """The options of the files that have choices for reading of their own, under `curves`."""
     answers: dict[str, Choices] = {}
@@ -101,7 +121,7 @@ def _options_by_file(study: Study, files: Sequence[Path], common: Choices) -> Ma
 
 
 def _items(
-    study: Study, loaded: Loaded, sources: Sequence[str], default_sample: str | None
+    study: Study, loaded: Loaded, sources: Sequence[str], samples: Mapping[Reading, str | None]
 ) -> Iterator[Item]:
     runs = set(loaded.runs)
     seen: Counter[str] = Counter()
@@ -109,9 +129,8 @@ def _items(
     tagged = {study.key(study.locate(name)): study.sources[name] for name in sources}
     tagged = {place: own for place, own in tagged.items() if "tags" in own}
     for entry, opened in zip(loaded.entries, loaded.opened, strict=True):
-        if isinstance(entry, Reading) and entry.curve.sample is None:
-            sample = _stored_folder_sample(study, entry, opened) or default_sample
-            entry = replace(entry, curve=replace(entry.curve, sample=sample))
+        if isinstance(entry, Reading) and entry.curve.sample != samples[entry]:
+            entry = replace(entry, curve=replace(entry.curve, sample=samples[entry]))
         source = entry.curve.source if isinstance(entry, Reading) else entry.source
         if opened in runs:
             tail = "/sweeps/" + re.split(r"[/\\]", source)[-1]
@@ -121,17 +140,6 @@ def _items(
         seen[key] += 1
         choices = next((own for place, own in tagged.items() if place == "." or matches(key, place)), common)
         yield Item(key if seen[key] == 1 else f"{key} [{seen[key]}]", entry, choices)
-
-
-def _stored_folder_sample(study: Study, reading: Reading, path: Path) -> str | None:
-    """The name "uploads" or "Downloads", if the study has settings for a sample of that name.
-
-    Earlier releases named the sample of uploads/300K.csv after the folder, and stored its settings so.
-    """
-    if not reading.origins.get("temperature", "").endswith(" name"):
-        return None
-    folders = (name for name in reversed(path.absolute().parts) if name.casefold() in GENERAL_FOLDERS)
-    return next((name for name in folders if name in study.samples), None)
 
 
 def _content_digest(paths: Sequence[Path]) -> bytes:

@@ -345,12 +345,85 @@ def test_a_study_keeps_tags_and_merges_them_by_name(here):
     assert "format: 1" in Path("plain.yaml").read_text("utf-8")
 
 
-def test_settings_that_earlier_releases_stored_for_a_folder_of_uploads_still_apply(here):
-    (here / "uploads").mkdir()
-    for name in ("300K.csv", "raw.csv"):
-        points = np.c_[VOLTAGE_V, 1e-9 * np.expm1(VOLTAGE_V.clip(max=0.4) / 0.03)]
-        np.savetxt(here / "uploads" / name, points, delimiter=",", header="V,I")
-    found = curves_of(study_of("format: 1\nsources: [uploads]\nsamples: {uploads: {area: 2 mm2}}\n"))
-    assert [entry.result.curve.area_cm2 for entry in found.entries] == [pytest.approx(0.02), None]
+def write_files(folder, names, head=""):
+    """Small curves that state no conditions. A name with "sides" has two columns of currents."""
+    for name in names:
+        (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
+        current = 1e-9 * np.expm1(VOLTAGE_V.clip(max=0.4) / 0.03)
+        columns = {"I_left": current, "I_right": 2 * current} if "sides" in name else {"I": current}
+        header = head + ",".join(["V", *columns])
+        np.savetxt(path, np.c_[VOLTAGE_V, *columns.values()], delimiter=",", header=header, comments="")
+
+
+# Each file with its sample's name. Settings are stored under the first name, which only release 2 gave.
+NAMES_IN_RELEASE_2 = [
+    {"uploads/250K/250K.csv": "uploads", "uploads/300K/300K.csv": "uploads"},
+    {"uploads/300K.csv": "uploads", "uploads/raw.csv": None},
+    {"uploads/iv/iv.csv": "uploads", "uploads/iv-2/iv.csv": "iv-2"},
+    {
+        "uploads/D1.csv": "uploads/D1",
+        "uploads/D2.csv": "D2",
+        "uploads/old/D1.csv": "old/D1",
+        "uploads/old/D2.csv": "old/D2",
+    },
+    {"Downloads/D1_300K.csv": "Downloads/D1", "Downloads/old/D1_300K.csv": "old/D1"},
+    {"uploads/2024-01-02/300K.csv": "2024-01-02/uploads", "uploads/2024-02-03/300K.csv": "2024-02-03"},
+    {"lot/W3_25_C-2.csv": "W3_2", "lot/W3_50_C-2.csv": "W3_2", "lot/W3_25_C-3.csv": "W3_25_C-3"},
+    {"lot/D1_300um_300K.csv": "D1_um", "lot/D1_200um_300K.csv": "D1_200um"},
+]
+
+
+@pytest.mark.parametrize("names", NAMES_IN_RELEASE_2, ids=lambda names: next(iter(names.values())))
+def test_a_sample_keeps_the_name_and_settings_that_release_2_stored(here, names):
+    write_files(here, names)
+    stored = next(iter(names.values()))
+    study = study_of(f"format: 1\nsources: {list(names)}\nsamples: {{{stored}: {{area: 2 mm2}}}}\n")
+    found = curves_of(study)
+    assert {entry.key: (entry.curve.sample, entry.options.area_cm2) for entry in found.entries} == {
+        key: (name, 0.02 if name == stored else None) for key, name in names.items()
+    }
     assert found.notes == ()
-    assert curves_of(study_of("format: 1\nsources: [uploads]\n")).entries[0].curve.sample != "uploads"
+    assert stored not in samples_in(Study.of(names))
+    renamed = grouped(study, [key for key, name in names.items() if name == stored], "new")
+    assert renamed.samples == {"new": {"area": "2 mm2"}}
+
+
+def samples_in(study):
+    return [entry.curve.sample for entry in curves_of(study).entries]
+
+
+def test_other_names_of_release_2(here):
+    write_files(
+        here, ["uploads/sides/a.csv", "uploads/300K.csv", "uploads/raw.csv", "lot/D1.csv", "lot/D2.csv"]
+    )
+    (here / "uploads/sides/a.csv").rename(here / "uploads/250K.csv")
+    write_files(here, ["named/a.csv", "named/b.csv"], head="# Sample: X1\n")
+    for text, expected in {
+        "sources: [uploads/250K.csv]\nsamples: {uploads I_left: {lit: yes}}": [
+            "uploads I_left",
+            "250K I_right",
+        ],
+        "sources: [uploads/300K.csv, uploads/raw.csv]\ncurves: {uploads/raw.csv: {sample: uploads}}": [
+            "uploads"
+        ]
+        * 2,
+        "sources: [lot]\nchoices: {temperature-unit: C}\nsamples: {D: {lit: yes}}": ["D", "D"],
+        "sources: [named]\nsamples: {a: {lit: yes}}": ["a", "X1"],
+    }.items():
+        assert samples_in(study_of(text)) == expected
+
+
+def test_a_stored_name_takes_no_curve_that_release_2_did_not_name_so(here):
+    write_files(here, ["lot/D1.csv", "lot/D1_2.csv", "lot/D11_300K.csv", "uploads/old/D1.csv"])
+    plain = samples_in(Study.of(["lot", "uploads"]))
+    gone = "samples: {D: {lit: yes}, D1_3: {lit: yes}, uploads/D1: {lit: yes}, uploads: {lit: yes}}"
+    study = study_of(f"sources: [lot, uploads]\n{gone}")
+    assert samples_in(study) == plain and len(curves_of(study).notes) == 4
+    write_files(here, ["uploads/300K.csv"])
+    assert samples_in(study_of(f"sources: [uploads/300K.csv]\nchoices: {{sample: X}}\n{gone}")) == ["X"]
+
+
+def test_a_file_that_is_named_beside_its_folder_keeps_its_own_choices(here):
+    study = study_of("sources: [data, {path: data/pt_300K.csv, area: 2 mm2}]")
+    areas = {entry.key: entry.options.area_cm2 for entry in curves_of(study).entries}
+    assert areas == {"data/pt_260K.csv": None, "data/pt_340K.csv": None, "data/pt_300K.csv": 0.02}

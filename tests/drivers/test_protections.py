@@ -472,6 +472,18 @@ def test_a_slower_ramp_that_the_lab_set_after_a_kill_is_kept(tmp_path):
     assert ramp_now(rig) == "1,+000.2"
 
 
+@pytest.mark.parametrize("rates_K_per_min", [(1.0, 5.0), (2.54, 2.54)], ids=["slower", "rounded down"])
+def test_the_runs_own_ramp_is_not_taken_for_a_slower_one_of_the_lab(rates_K_per_min):
+    rig = rigs.Rig(rigs.bench_of("lakeshore331"))
+    tell(rig.bench, "cryostat", "RAMP 1,1,0.5")
+    for rate_K_per_min in rates_K_per_min:  # the second while the first is still in the controller
+        rig.device.go_to(320.0, rate_K_per_min)
+    assert rig.device.protection_record() == {"ramp_on": True, "ramp_K_per_min": 0.5}
+    rig.device.make_safe()
+    rig.bench.bus.wait(0.1)
+    assert connect(rig.bench, "cryostat").query("RAMP? 1") == "1,+000.5"
+
+
 def test_2450_ends_a_ramp_at_the_step_at_which_the_lid_is_open():
     pairs = [(":SOUR:VOLT:LEV -100", None), NO_ERROR, (":OUTP?", "1"), (":OUTP:INT:TRIP?", "0")]
     with talking("keithley2450", pairs) as smu, pytest.raises(InterlockOpen):

@@ -223,6 +223,18 @@ def test_a_sweep_of_unknown_kind_is_refused(either, change):
         either.resume()
 
 
+@pytest.mark.parametrize("name", ["plan.json", "run.json"])
+def test_an_outdated_document_is_restored_from_the_copy_that_is_pending(tmp_path, finished, name):
+    """The copy in record/ was locked at the last change, and a sync client then undid that change."""
+    folder = shutil.copytree(finished, tmp_path / "run")
+    newest = (folder / name).read_bytes()
+    (folder / "record" / f"{name}.pending").write_bytes(newest)
+    for path in (folder / name, folder / "record" / name):
+        path.write_text(json.dumps({**json.loads(newest), "outdated": True}), encoding="utf-8")
+    assert restore(folder).done == [f"{name} is restored."]
+    assert (folder / name).read_bytes() == newest
+
+
 def test_elapsed_time_never_falls(tmp_path):
     rig = Rig(tmp_path)
     rig.after_points(3, lambda: setattr(rig.clock, "slept_s", -3600.0))

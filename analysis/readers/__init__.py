@@ -4,15 +4,14 @@
 2. `tables` finds the tables among the rows, chooses their columns, and splits them into sweeps.
 3. `conditions` gives each sweep its temperature, area and sample, from the evidence that `metadata` ranks.
 4. `alternatives` tries other delimiters and columns where these were guessed.
-5. `file_sets` corrects the guesses by what the other files show.
+5. `read_together` corrects the guesses by what the other files show.
 
 At each step, what is stated beats what is inferred, and an inference that changes a number gets a notice.
 """
 
-from .conditions import Reading
-from .file_sets import read_together
-from .files import read_curves, read_file
+from .files import read_curves, read_file, read_together
 from .options import AmbiguousFile, ReadOptions
+from .reading import Reading
 from .size_limits import MAX_FILE_BYTES
 
 __all__ = [

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..curve import Curve, Notice
 from ..errors import InputError
-from .conditions import Reading
 from .options import DELIMITER_NAMES, AmbiguousFile, ReadOptions, UnnamedColumns
+from .reading import Reading
 from .size_limits import TooLarge
 from .tables.column import includes_a_resistor
 

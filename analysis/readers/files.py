@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from ..errors import InputError
 from ..text import decode_text
 from .alternatives import best_reading
 from .cells import Block, Row, listed
-from .conditions import Reading, make_readings
-from .file_sets import read_together
+from .conditions import with_conditions_of_file
 from .formats.delimited import Dialect, find_dialect, split_lines, text_rows
 from .formats.salvage import patterned_lines
 from .formats.vendors import annotate
@@ -24,10 +23,13 @@ from .formats.workbooks import WORKBOOK_MARKS, workbook_sheets
 from .metadata.evidence import HEADER
 from .metadata.notes import read_notes
 from .options import AmbiguousFile, NoCurve, ReadOptions
+from .reading import Reading
 from .runs.stored import is_run
+from .samples import name_samples
 from .size_limits import MAX_CURVES, MAX_ROWS, file_bytes, require_at_most, require_small_table
-from .tables.extraction import TableSweep, table_sweeps
+from .tables.extraction import table_sweeps
 from .tables.finder import MAX_NOTES, MIN_ROWS, DataTable, find_tables
+from .temperatures import settle_temperatures
 
 Sheets = Iterable[tuple[str, Iterable[Row | Block]]]
 _DEFAULTS = ReadOptions()
@@ -83,6 +85,44 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions = _DEFAULTS) ->
         raise
 
 
+def read_together(files: Iterable[tuple[PurePath, Reading]], options: ReadOptions) -> list[Reading]:
+    """The readings of one or more files, with the units, temperatures and samples that the set shows."""
+    readings = [replace(reading, path=path) for path, reading in files]
+    _apply_unit_options(readings)
+    settle_temperatures(readings, options)
+    if options.sample is None and len({reading.path for reading in readings}) > 1:
+        name_samples(readings)
+    return readings
+
+
+def _apply_unit_options(readings: list[Reading]) -> None:
+    """A unit option is for the files that state no unit. If all state one, it can only be a correction.
+
+    Files from one instrument share their layout, and so their unit. A file of another layout that looks
+    right without the option gets a caution.
+    """
+    uses = [reading.unit_option for reading in readings if reading.unit_option]
+    needing = {use.column for use in uses if use.is_current and use.is_needed}
+    for place, reading in enumerate(readings):
+        if reading.with_given_units and uses:
+            notes = [replace(notice, caution=False) for notice in reading.notices("unit_stated")]
+            reading.update(*notes, without=["unit_stated"])
+        elif reading.with_given_units:
+            message = (
+                "the unit that you gave replaced the one that the file states; if the file is right, leave "
+                "the unit option out, and if it is wrong, confirm with --override-units"
+            )
+            readings[place] = replace(reading.with_given_units, path=reading.path)
+            readings[place].update(Notice("unit_stated", message, caution=True))
+        use = reading.unit_option
+        if use and use.is_current and needing and use.column not in needing and use.unit != "A":
+            message = (
+                f"--current-unit {use.unit} was applied to {use.column} too, though only files of another "
+                "layout need it; if this file is in A, analyse it separately or set the unit in a study"
+            )
+            reading.update(Notice("unit_doubtful", message))
+
+
 def _read_run(path: Path, options: ReadOptions) -> list[Reading]:
     from .runs.sweep_files import RunSweeps
 
@@ -127,7 +167,7 @@ def _read(path: Path, data: bytes, options: ReadOptions) -> list[Reading]:
     for sweep in sweeps:
         sweep.origins = {"layout": f"{layout}; {sweep.where}", **sweep.origins}
     elsewhere = read_notes(other_rows[:MAX_NOTES], "another sheet" if is_workbook else HEADER)
-    return make_readings(sweeps, elsewhere, path, options)
+    return with_conditions_of_file(sweeps, elsewhere, path, options)
 
 
 def _open(data: bytes, options: ReadOptions) -> tuple[Sheets, str, str | None]:
@@ -156,14 +196,14 @@ def _open(data: bytes, options: ReadOptions) -> tuple[Sheets, str, str | None]:
     return [("", text_rows(lines, dialect))], layout, dialect.delimiter[0]
 
 
-def _sweeps(tables: list[DataTable], unclear: list[InputError], options: ReadOptions) -> list[TableSweep]:
+def _sweeps(tables: list[DataTable], unclear: list[InputError], options: ReadOptions) -> list[Reading]:
     """The sweeps of all tables. If some tables have named columns, those without are not read."""
     named = [table for table in tables if table.names_a_curve]
     # A row or two beside a real table is a summary or a list of settings.
     named = [table for table in named if len(table.lines) >= MIN_ROWS] or named
     if named and options.sheet is None and max(len(table.lines) for table in named) >= 2 * _SPOT_CHECK_ROWS:
         named = [table for table in named if not _is_spot_check(table)]
-    sweeps: list[TableSweep] = []
+    sweeps: list[Reading] = []
     read = set(named or tables)
     left = [table for table in tables if table not in read]
     empty: list[InputError] = []
@@ -181,11 +221,11 @@ def _sweeps(tables: list[DataTable], unclear: list[InputError], options: ReadOpt
     if not sweeps:
         raise (unclear or empty)[0]
     if unclear:
-        sweeps[0].notices.append(Notice("table_unclear", f"not read: {listed(unclear)}"))
+        sweeps[0].update(Notice("table_unclear", f"not read: {listed(unclear)}"))
     if left:
         message = f"other numbers in the file were not read as curves: {listed(map(_place, left))}"
         advice = "; read a sheet with --sheet" * any(table.place.startswith("sheet ") for table in left)
-        sweeps[0].notices.append(Notice("tables_left", message + advice))
+        sweeps[0].update(Notice("tables_left", message + advice))
     return sweeps
 
 

@@ -43,6 +43,12 @@ class ReadOptions:
     override_units: bool | None = None
     sense_resistor_ohm: float | None = None
 
+    def __post_init__(self) -> None:
+        for name in ("voltage_column", "current_column", "capacitance_column", "temperature_column", "sheet"):
+            if (given := getattr(self, name)) is not None:  # a number is as good as its text
+                is_several = isinstance(given, tuple | list)
+                object.__setattr__(self, name, tuple(map(str, given)) if is_several else str(given))
+
 
 def each_of(given: str | tuple[str, ...] | None) -> tuple[str, ...]:
     """The values of an option that may be repeated."""

@@ -1,25 +1,65 @@
-"""Decides which of the files that are read together belong to one diode."""
+"""Decides which curves belong to one diode, and what it is called."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import combinations
 from pathlib import PurePath
 
 from ..curve import Notice
 from .cells import listed
-from .conditions import GENERAL_FOLDERS, Reading, conditions, folder_name, repeat_conditions
-from .metadata.names import is_dated, sample_in
+from .metadata.evidence import ANY_TEMPERATURE, COLUMN, Statement, surest
+from .metadata.labels import parse_label
+from .metadata.names import (
+    GENERAL_FOLDERS,
+    folder_name,
+    is_dated,
+    sample_in,
+    temperature_in,
+    without_number_of,
+)
+from .reading import Reading, grouped
 from .temperatures import SAME_WITHIN_K
 
 Groups = dict[str, list[Reading]]
+_BRANCHES = ("f", "fwd", "forward", "r", "rev", "reverse")  # I_F and I_R are of one diode
 _MOST_COMPARED = 50  # folders, each with each; so many of one name are a batch, and are counted
 # "run3" counts measurements, where "d3" may count diodes.
 _COUNTER = re.compile(
     r"(?i)(?<![a-z])(?:run|meas(?:urement)?|scan|test|file|data|step|messung)[ _#-]?\d+(?![^\W_])"
     r"|\d{6,}|^\d+(?![^\W_])"
 )
+
+
+def stated_sample(reading: Reading, path: PurePath) -> str | None:
+    """The sample's name: from a column, from a file name that gives the temperature, or from the header."""
+    stated = surest(reading.evidence, "sample") or Statement("sample", "")
+    if stated.origin == COLUMN:
+        return stated.value
+    in_header = sample_in(stated.value) if stated.value and temperature_in(stated.value) else stated.value
+    if not any(said.origin.endswith(" name") and said.topic in ANY_TEMPERATURE for said in reading.evidence):
+        return in_header or None
+    return _without_conditions(path.stem, reading) or in_header or folder_name(path) or None
+
+
+def name_parts_of_a_file(readings: list[Reading], path: PurePath) -> None:
+    """Gives sheets or columns their own sample names if they repeat one another's conditions."""
+    if len(_by_sample(readings)) > 1 or not _mostly_repeat([reading] for reading in readings):
+        return
+    have_corners = len({reading.corner for reading in readings}) > 1
+    parts = []
+    for reading in readings:
+        heading = "" if parse_label(reading.heading).tag in _BRANCHES else reading.heading
+        name = f"{reading.place.removeprefix('sheet ')} {reading.corner * have_corners} {heading}"
+        parts.append(_without_conditions(name.strip(), reading))
+    for reading, part in zip(readings, parts, strict=True) if len(set(parts)) > 1 else ():
+        reading.update(sample=f"{reading.curve.sample or path.stem} {part}".strip())
+
+
+def _without_conditions(name: str, reading: Reading) -> str:
+    shorter = without_number_of(reading.curve.temperature_K, name := sample_in(name))
+    return name if shorter == name else sample_in(shorter)
 
 
 def name_samples(readings: list[Reading]) -> None:
@@ -31,22 +71,14 @@ def name_samples(readings: list[Reading]) -> None:
     """
     known = [reading for reading in readings if reading.curve.temperature_K]
     named = [reading for reading in known if reading.curve.sample]
-    for group in grouped(
-        named, lambda reading: f"{_folder(reading)}/{_uncounted(reading).casefold()}"
-    ).values():
+    alike = grouped(named, lambda reading: f"{_folder(reading)}/{_uncounted(reading).casefold()}")
+    for group in alike.values():
         _join(group)
     for sample, group in _by_sample(readings).items():
         _separate(sample, group)
     if not any(reading.notices("samples_apart") for reading in readings):
         for group in grouped(known, lambda reading: reading.curve.kind).values():
             _explain_missing_series(group)
-
-
-def grouped(readings: list[Reading], key: Callable[[Reading], str]) -> Groups:
-    groups = defaultdict(list)
-    for reading in readings:
-        groups[key(reading)].append(reading)
-    return groups
 
 
 def _by_sample(readings: list[Reading]) -> Groups:
@@ -77,7 +109,7 @@ def _separate(sample: str, group: list[Reading]) -> None:
         prefix = folder if len(folders) > 1 and folder.casefold() not in GENERAL_FOLDERS else ""
         stems = grouped(inside, lambda reading: sample_in(reading.path.stem) or folder_name(reading.path))
         are_series = not any(map(_is_at_one_temperature, stems.values()))
-        if not (_repeat(stems) if are_series else not sample and _mostly_repeat(stems)):
+        if not (_repeat(stems) if are_series else not sample and _mostly_repeat(stems.values())):
             stems = {"" if sample in prefix else sample: inside}
         for stem, same in stems.items():
             names.append("/".join(filter(None, (prefix, stem))) or sample)
@@ -96,7 +128,12 @@ def _explain_missing_series(known: list[Reading]) -> None:
     samples = _by_sample(known)
     lone = next((group[0] for group in samples.values() if _is_at_one_temperature(group)), None)
     # A lone curve at a temperature that the others have too is another diode.
-    if len(samples) > 1 and lone and not _is_at_one_temperature(known) and not _mostly_repeat(samples):
+    if (
+        len(samples) > 1
+        and lone
+        and not _is_at_one_temperature(known)
+        and not _mostly_repeat(samples.values())
+    ):
         kelvins = [reading.curve.temperature_K or 0.0 for reading in known]
         message = (
             f"the curves lie between {min(kelvins):.5g} and {max(kelvins):.5g} K, but are of different "
@@ -134,18 +171,23 @@ def _is_at_one_temperature(readings: list[Reading]) -> bool:
     return max(kelvins) - min(kelvins) <= SAME_WITHIN_K
 
 
-def _mostly_repeat(groups: Groups) -> bool:
+def _conditions(group: list[Reading]) -> set[tuple[str, int | None, float | None]]:
+    """The kinds of sweep, temperatures and frequencies of these curves."""
+    curves = (reading.curve for reading in group)
+    return {(curve.kind, round(curve.temperature_K or 0) or None, curve.frequency_Hz) for curve in curves}
+
+
+def _mostly_repeat(groups: Iterable[list[Reading]]) -> bool:
     """Whether most of the groups' conditions occur in more than one group."""
-    distinct = [{conditions(reading.curve): reading.curve for reading in group} for group in groups.values()]
-    return repeat_conditions([curve for curves in distinct for curve in curves.values()])
+    counts = Counter(conditions for group in groups for conditions in _conditions(group))
+    return 2 * sum(count for count in counts.values() if count > 1) > counts.total()
 
 
 def _repeat(groups: Groups) -> bool:
     """Whether one group has most of another's conditions. The two halves of a series may share an end."""
     if len(groups) > _MOST_COMPARED:
-        return _mostly_repeat(groups)
-    sets = sorted(({conditions(reading.curve) for reading in group} for group in groups.values()), key=len)
-    for fewer, more in combinations(sets, 2):
+        return _mostly_repeat(groups.values())
+    for fewer, more in combinations(sorted(map(_conditions, groups.values()), key=len), 2):
         shared = sum(
             any((kind, kelvin and kelvin + offset_K, hertz) in more for offset_K in (-1, 0, 1))
             for kind, kelvin, hertz in fewer

@@ -1,105 +1,154 @@
-"""Chooses each curve's temperature from the evidence, and names what was not used."""
+"""Gives each curve its temperature: first by its own file, and then by the files that are read with it."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import PurePath
+from statistics import median_high
 
 from ..curve import Notice
 from ..errors import InputError
 from ..units import ZERO_CELSIUS_K, Unit, find_unit
+from .alternatives import trial_fit
+from .metadata import names
 from .metadata.evidence import BARE_TEMPERATURE, FILE_NAME, Statement, surest
-from .metadata.names import HIGHEST_K, LABEL_LIKE_K, ROOM_RANGE_C
 from .options import AmbiguousFile, ReadOptions
+from .reading import BARE_CODES, NAME_CODES, Reading, grouped
 
 KELVIN, CELSIUS = Unit("K"), Unit("°C", offset=ZERO_CELSIUS_K)
 SAME_WITHIN_K = 2.0  # a stage comes back to a temperature this well, and a series steps by more
-ANNEAL_LIKE_K = 475.0  # above it, Pt_300C more likely tells how the contact was annealed
-BARE_CODES = ("temperature_unit_assumed", "temperature_unclear")
-NAME_CODES = ("temperature_doubtful", "temperature_from_path")
-# The notices about a temperature in a file, which a temperature from the user makes needless.
-TEMPERATURE_CODES = ("temperature_left", "temperature_not_a_value", "temperature_conflict")
-TEMPERATURE_CODES += BARE_CODES + NAME_CODES
 _CONFLICT_K = 3.0  # a sensor and a name that are this close mean the same temperature
-# Few labs go below liquid nitrogen, or above 200 °C.
-_COLDEST_USUAL_K, _HOTTEST_USUAL_C = 70, 200
+_HOTTEST_USUAL_C = 200  # above it, Pt_300C more likely tells how the contact was annealed
+_ANNEAL_LIKE_K = ZERO_CELSIUS_K + _HOTTEST_USUAL_C + SAME_WITHIN_K
 _LIQUID_NITROGEN_K = 77.5
+_COLDEST_USUAL_K = 70
+_LEAST_IDEALITY = 0.9  # no diode has n below 1; the rest allows for the error of the fit
+ONLY_A_COUNT = Notice(
+    "temperature_doubtful",
+    "the numbers in the names were taken as temperatures, but may only count; if so, leave out "
+    "--temperature-unit",
+    caution=True,
+)
 
 
-class Temperature(NamedTuple):
-    kelvin: float | None
-    origin: str
-    notices: list[Notice]
-    inferred_from: Statement | None = None  # the number, where its unit was inferred from its size
-
-
-def choose_temperatures(evidence: Sequence[list[Statement]], options: ReadOptions) -> list[Temperature]:
-    """The temperature of each curve of a file, from the statements about each.
+def choose_temperatures(readings: list[Reading], options: ReadOptions) -> None:
+    """Sets the temperatures of one file's curves.
 
     The option wins, and then the surest statement that has a unit. A number without a unit is used if
     there is no such statement, if that one is a doubtful name, or if the numbers tell the curves apart.
     """
-    if options.temperature_K is not None:
-        return [Temperature(options.temperature_K, "--temperature", [])] * len(evidence)
-    bare = [surest(statements, *BARE_TEMPERATURE) for statements in evidence]
+    bare = [surest(reading.evidence, *BARE_TEMPERATURE) for reading in readings]
     numbers = {number.value for number in bare if number}
-    are_degrees = any(number.topic == "degrees" for number in bare if number)
-    unit = _unit_of(numbers, options.temperature_unit, are_degrees) if numbers else None
-    is_confirmed = options.temperature_unit is not None
-    chosen = []
-    for statements, number in zip(evidence, bare, strict=True):
-        stated = surest(statements, "temperature")
-        if number and (not stated or len(numbers) > 1 or _other_meaning(stated)):
-            found = from_bare_number(number, unit, is_confirmed=is_confirmed)
-            found = found if is_confirmed or are_degrees else found._replace(inferred_from=number)
-            number = None
+    for reading, number in zip(readings, bare, strict=True):
+        if options.temperature_K is not None:
+            _set(reading, options.temperature_K, "--temperature")
+            continue
+        stated = surest(reading.evidence, "temperature")
+        meanings_K = (number.value, _in_kelvin(number.value, CELSIUS)) if number and len(numbers) == 1 else ()
+        if stated and stated.value in meanings_K and not options.temperature_unit:
+            _set(reading, stated.value, stated.origin)  # the two confirm each other
+        elif number and (not stated or len(numbers) > 1 or _other_meaning(stated)):
+            unit, is_inferred = _unit_of(number, numbers, options.temperature_unit)
+            reading.bare_temperature, number = _convert(reading, number, unit, is_inferred), None
         elif stated:
-            found = Temperature(stated.value, stated.origin, [] if is_confirmed else _about_a_name(stated))
-        else:
-            found = Temperature(None, "", [])
+            _set(reading, stated.value, stated.origin, *(() if options.temperature_unit else _doubts(stated)))
         # The name and the remarks of a file with several curves may be about any of them.
-        found.notices.extend(_about_the_rest(statements, number, found, is_alone=len(evidence) == 1))
-        chosen.append(found)
-    return chosen
+        if rest := list(_about_the_rest(reading, number, is_alone=len(readings) == 1)):
+            reading.update(*rest)
 
 
-def from_bare_number(number: Statement, unit: Unit | None, *, is_confirmed: bool = False) -> Temperature:
-    """The temperature that a number means in this unit. With no unit, it gives only a caution."""
-    kelvin = round(unit.convert(number.value), 9) if unit else 0.0
-    if unit is None or not 0 < kelvin <= HIGHEST_K:
+def settle_temperatures(readings: list[Reading], options: ReadOptions) -> None:
+    """Corrects the temperatures of several files by what they show together.
+
+    1. Temperatures without a unit get one unit for each folder.
+    2. A doubtful temperature in a name is confirmed if the names form a temperature series.
+    3. Files without a temperature may get it from a number in their paths.
+    """
+    bare = (reading for reading in readings if reading.bare_temperature)
+    for group in grouped(bare, lambda reading: names.folder_name(reading.path)).values():
+        _choose_one_unit(group)
+    has_none = not any(reading.curve.temperature_K for reading in readings)
+    alike = grouped(readings, lambda reading: re.sub(r"(?:[-m]?\d+[.,p]?)+", "#", str(reading.path)))
+    for group in alike.values():
+        _confirm_names([reading for reading in group if reading.curve.temperature_K])
+        _number_paths([reading for reading in group if not reading.curve.temperature_K], options, has_none)
+
+
+def _set(reading: Reading, kelvin: float | None, origin: str, *notices: Notice) -> None:
+    reading.update(*notices, without=BARE_CODES, temperature_K=kelvin)
+    reading.origins = reading.origins | {"temperature": origin} if kelvin and origin else reading.origins
+
+
+def _in_kelvin(number: float, unit: Unit | None) -> float | None:
+    """The temperature that a number means in this unit, if it is a possible one."""
+    kelvin = round(unit.convert(number), 9) if unit else 0.0
+    return kelvin if 0 < kelvin <= names.HIGHEST_K else None
+
+
+def _convert(reading: Reading, number: Statement, unit: Unit | None, is_inferred: bool) -> Statement | None:
+    """Sets the temperature from a number without a unit. Returns the number if its unit is inferred."""
+    if unit and (kelvin := _in_kelvin(number.value, unit)):
+        message = (
+            f"the temperature has no unit and was taken as {unit.symbol}; set it with --temperature-unit"
+        )
+        _set(reading, kelvin, number.origin, *[Notice("temperature_unit_assumed", message)] * is_inferred)
+    else:
         message = f"the temperature {number.value:g} could be in K or °C and was not used"
-        notice = Notice("temperature_unclear", f"{message}; give --temperature-unit", caution=True)
-        return Temperature(None, "", [notice])
-    message = f"the temperature has no unit and was taken as {unit.symbol}; set it with --temperature-unit"
-    return Temperature(
-        kelvin, number.origin, [] if is_confirmed else [Notice("temperature_unit_assumed", message)]
-    )
+        _set(reading, None, "", Notice("temperature_unclear", f"{message}; give --temperature-unit", True))
+    return number if is_inferred else None
 
 
-def given_unit(symbol: str) -> Unit:
-    unit = find_unit(symbol, "temperature") or find_unit(f"°{symbol}", "temperature")
-    if unit is None:
+def _given_unit(symbol: str) -> Unit:
+    if not (unit := find_unit(symbol, "temperature") or find_unit(f"°{symbol}", "temperature")):
         raise InputError(f"--temperature-unit: {symbol!r} is neither K nor C")
     return unit
 
 
-def unit_by_size(numbers: Collection[float]) -> Unit | None:
+def _unit_of(number: Statement, numbers: set[float], given: str | None) -> tuple[Unit | None, bool]:
+    """The unit of one of a file's `numbers`, and whether it is inferred. "35 degrees" may be °F too."""
+    if given is not None:
+        return _given_unit(given), False
+    if number.topic == "degrees" and len(numbers) > 1:
+        message = f"the curves are at {min(numbers):g} to {max(numbers):g} degrees, but which?"
+        raise AmbiguousFile(f"{message} Give --temperature-unit C, K or F", {"--temperature-unit": [*"CKF"]})
+    return (None, False) if number.topic == "degrees" else (_unit_by_size(numbers), True)
+
+
+def _unit_by_size(numbers: Collection[float]) -> Unit | None:
     """The one unit in which all these temperatures are usual ones, or None if that does not decide it."""
-    low, high = min(numbers), max(numbers)
-    if low <= 0 or (low < _COLDEST_USUAL_K and high < int(ZERO_CELSIUS_K)):
+    low, reaches_0_C = min(numbers), max(numbers) >= int(ZERO_CELSIUS_K)
+    if low <= 0 or (low < _COLDEST_USUAL_K and not reaches_0_C):
         return CELSIUS
-    is_kelvin = low >= _HOTTEST_USUAL_C or (low >= _COLDEST_USUAL_K and high >= int(ZERO_CELSIUS_K))
+    is_kelvin = low >= (_COLDEST_USUAL_K if reaches_0_C else _HOTTEST_USUAL_C)
     return KELVIN if is_kelvin or abs(low - _LIQUID_NITROGEN_K) <= 0.5 else None
 
 
-def _unit_of(numbers: set[float], given: str | None, are_degrees: bool) -> Unit | None:
-    if given is not None:
-        return given_unit(given)
-    if are_degrees and len(numbers) > 1:
-        message = f"the curves are at {min(numbers):g} to {max(numbers):g} degrees, but which?"
-        raise AmbiguousFile(
-            f"{message} Give --temperature-unit C, K or F", {"--temperature-unit": ("C", "K", "F")}
-        )
-    return None if are_degrees else unit_by_size(numbers)
+def _choose_one_unit(group: list[Reading]) -> None:
+    """The unit is K if °C would give an ideality factor below 1, and otherwise goes by the numbers' size."""
+    bare = {reading: reading.bare_temperature for reading in group if reading.bare_temperature}
+    by_number = {number.value: reading for reading, number in bare.items()}
+    low, high, unit = min(by_number), max(by_number), _unit_by_size(by_number)
+    is_at_room = names.ROOM_RANGE_C[0] <= low and high <= names.ROOM_RANGE_C[1]
+    as_celsius: dict[float, float] = {}  # n, of the coldest and the hottest curve
+    for number in {low, high} if unit != KELVIN and low > 0 and not is_at_room else ():
+        if n := trial_fit(replace(by_number[number].curve, temperature_K=number + ZERO_CELSIUS_K)).ideality:
+            as_celsius[number] = n
+    too_low = [n < _LEAST_IDEALITY for n in as_celsius.values()]
+    # A curve's slope gives the product n·T.
+    fits_kelvin = all(
+        n * (1 + ZERO_CELSIUS_K / number) >= _LEAST_IDEALITY for number, n in as_celsius.items()
+    )
+    message = (
+        "the temperature has no unit and was taken as K, because °C would give an ideality factor below 1; "
+        "set it with --temperature-unit"
+    )
+    for reading, number in bare.items():
+        if any(too_low) and fits_kelvin:
+            notice = Notice("temperature_unit_assumed", message, caution=not all(too_low))
+            _set(reading, _in_kelvin(number.value, KELVIN), number.origin, notice)
+        else:
+            _convert(reading, number, unit, is_inferred=True)
 
 
 def _short_form(stated: Statement) -> str:
@@ -111,43 +160,91 @@ def _short_form(stated: Statement) -> str:
 def _other_meaning(stated: Statement) -> str | None:
     """What else a name's temperature may well be: a label (row 4C), a resistor (10K) or an anneal (400C)."""
     letter = _short_form(stated)
-    if letter == "K" and stated.value < LABEL_LIKE_K:
-        return "a label or a resistor"
-    if letter == "C" and stated.value > ANNEAL_LIKE_K:
-        return "that of an anneal"
-    return "a label" if letter == "C" and stated.value < ROOM_RANGE_C[0] + ZERO_CELSIUS_K else None
+    if letter and stated.value < names.LABEL_LIKE_K[letter]:
+        return "a label or a resistor" if letter == "K" else "a label"
+    return "that of an anneal" if letter == "C" and stated.value > _ANNEAL_LIKE_K else None
 
 
-def _about_a_name(stated: Statement) -> list[Notice]:
+def _doubts(stated: Statement) -> Iterator[Notice]:
     """A caution if a name's temperature may well mean something else, and a note if it is not quite sure."""
     taken = f"{stated.text!r} in {stated.origin} was taken as the temperature, {stated.value:.5g} K"
     advice = "confirm it with --temperature-unit, or give the right one with --temperature"
     if meaning := _other_meaning(stated):
-        return [Notice("temperature_doubtful", f"{taken}, but may be {meaning}; {advice}", caution=True)]
-    if stated.origin.endswith(" name") and not _short_form(stated) and stated.value > ANNEAL_LIKE_K:
-        return [Notice("temperature_doubtful", f"{taken}, but may be that of an anneal; {advice}")]
-    if _short_form(stated) == "C" and stated.value > ROOM_RANGE_C[1] + ZERO_CELSIUS_K:
-        return [Notice("temperature_from_path", f"{taken}; if it is not, give --temperature")]
-    return []
+        yield Notice("temperature_doubtful", f"{taken}, but may be {meaning}; {advice}", caution=True)
+    elif stated.origin.endswith(" name") and not _short_form(stated) and stated.value > _ANNEAL_LIKE_K:
+        yield Notice("temperature_doubtful", f"{taken}, but may be that of an anneal; {advice}")
+    elif _short_form(stated) == "C" and stated.value > names.ROOM_RANGE_C[1] + ZERO_CELSIUS_K:
+        yield Notice("temperature_from_path", f"{taken}; if it is not, give --temperature")
 
 
-def _about_the_rest(
-    statements: list[Statement], unused_number: Statement | None, found: Temperature, is_alone: bool
-) -> Iterator[Notice]:
+def _about_the_rest(reading: Reading, unused_number: Statement | None, is_alone: bool) -> Iterator[Notice]:
     """Names a vague temperature, a number without a unit and a file's name, if they were not used."""
-    if vague := surest(statements, "vague temperature"):
+    used_K, origin = reading.curve.temperature_K, reading.origins.get("temperature")
+    if vague := surest(reading.evidence, "vague temperature"):
         message = f"{vague.value!r} is a bound, a range or a guess, and was not used as the temperature"
-        if found.kelvin is None:
+        if used_K is None:
             yield Notice("temperature_not_a_value", f"{message}; give --temperature", caution=True)
         elif is_alone:
-            yield Notice("temperature_left", f"{message}; that of {found.origin} was")
-    named = surest((said for said in statements if is_alone and said.origin == FILE_NAME), "temperature")
+            yield Notice("temperature_left", f"{message}; that of {origin} was")
+    named = surest(
+        (said for said in reading.evidence if is_alone and said.origin == FILE_NAME), "temperature"
+    )
     for rival in filter(None, (unused_number, named)):
-        meanings_K = [rival.value] if rival is named else [rival.value, CELSIUS.convert(rival.value)]
-        if found.kelvin and min(abs(found.kelvin - kelvin) for kelvin in meanings_K) > _CONFLICT_K:
+        units, unit = ((KELVIN,), "K") if rival is named else ((KELVIN, CELSIUS), "without a unit")
+        if used_K and min(abs(used_K - each.convert(rival.value)) for each in units) > _CONFLICT_K:
             code = (
                 "temperature_conflict" if rival is named and not _other_meaning(rival) else "temperature_left"
             )
-            message = f"{found.origin} gives {found.kelvin:.5g} K, which was used, but {rival.origin} gives"
-            unit = "K" if rival is named else "without a unit"
+            message = f"{origin} gives {used_K:.5g} K, which was used, but {rival.origin} gives"
             yield Notice(code, f"{message} {rival.value:.5g} {unit}; set it with --temperature")
+
+
+def _confirm_names(group: list[Reading]) -> None:
+    """Names that differ only in numbers confirm their temperatures if these step as a series does.
+
+    That takes three temperatures, or two of which one is not in doubt. Anneals step too, so at least one
+    temperature must be too low for an anneal.
+    """
+    kelvins = sorted({reading.curve.temperature_K or 0.0 for reading in group})
+    steps = [high - low for low, high in pairwise(kelvins)]
+    are_in_doubt = all(any(notice.caution for notice in reading.notices(*NAME_CODES)) for reading in group)
+    if len(steps) > are_in_doubt and median_high(steps) >= SAME_WITHIN_K and kelvins[0] <= _ANNEAL_LIKE_K:
+        for reading in group:
+            reading.update(without=NAME_CODES)
+
+
+def _number_paths(group: list[Reading], options: ReadOptions, has_no_other_use: bool) -> None:
+    """Takes temperatures from paths such as D1_30C/iv.csv, or sweep_30.csv with --temperature-unit.
+
+    Numbers that count, as 1, 2, 3 do, are taken with a caution, and only if the option has no other use.
+    """
+    paths, symbol = [reading.path for reading in group], options.temperature_unit
+    numbers = names.differing_numbers([path.as_posix() for path in paths])
+    if not numbers or (names.only_count(numbers) and not (symbol and has_no_other_use)):
+        return
+    low, high = min(numbers), max(numbers)
+    kelvins = [names.temperature_in(path.parent.name) for path in paths]
+    if None in kelvins or len(set(kelvins)) != len(set(numbers)):
+        kelvins = [_in_kelvin(number, _given_unit(symbol) if symbol else None) for number in numbers]
+    if all(kelvins) and (symbol or max(filter(None, kelvins)) <= _ANNEAL_LIKE_K):
+        name = _common_name(paths[0].with_suffix(""), paths[-1].with_suffix(""))
+        for reading, number, kelvin in zip(group, numbers, kelvins, strict=True):
+            message = f"the {number:g} in its path was taken as the temperature; --temperature sets another"
+            notice = ONLY_A_COUNT if names.only_count(numbers) else Notice("temperature_from_path", message)
+            reading.update(notice, temperature_K=kelvin, sample=reading.curve.sample or name)
+    elif not symbol and low + SAME_WITHIN_K * len(set(numbers)) <= high <= names.HIGHEST_K:
+        message = (
+            f"these files state no temperature, and their paths differ in a number ({low:g} to {high:g});"
+            " if that is one, give --temperature-unit K or C, and they form a series"
+        )
+        group[0].update(*[Notice("no_series", message)] * (not group[0].notices("temperature_unclear")))
+
+
+def _common_name(first: PurePath, last: PurePath) -> str | None:
+    """The name of the first file, or else of its nearest folder, without the number that tells it apart."""
+    for ours, theirs in zip(reversed(first.parts), reversed(last.parts), strict=True):
+        pieces = zip(names.NUMBER_IN_NAME.split(ours), names.NUMBER_IN_NAME.split(theirs), strict=False)
+        shared = "".join(piece for piece, other in pieces if piece == other)
+        if name := names.sample_in(ours if names.temperature_in(ours) else shared):
+            return name
+    return None

@@ -13,7 +13,7 @@ from ...analysis.errors import InputError
 from ...analysis.options import Options
 from ...analysis.readers import Reading
 from ...analysis.readers.metadata.names import PROCESS_WORDS
-from ...analysis.readers.temperatures import TEMPERATURE_CODES
+from ...analysis.readers.reading import TEMPERATURE_CODES
 from ...analysis.results import CurveResult
 from ...analysis.tags import tag_number
 from ...analysis.units import ZERO_CELSIUS_K

@@ -107,7 +107,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 def _bulk(lines: list[str], start: int, dialect: Dialect, width: int) -> FloatArray | None:
     """The next lines as an array, or None unless each holds `width` plain numbers."""
     lines = lines[start : start + _BULK_LINES]
-    if not lines or not lines[0].strip():
+    if len(lines) < 2 or not lines[0].strip():
         return None
     if dialect.decimal != "point":
         joined = "\n".join(lines)

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from ...units import Unit, find_unit, plain_text
 
-MEASURED, PLAIN, DOUBTFUL, SET = 3, 2, 1, 0
+SET, DOUBTFUL, PLAIN, MEASURED, GIVEN = range(5)  # the ranks of columns; GIVEN is by the user
 RESPONSES = ("current", "capacitance")
 _LABELS_KEPT = 4096
 
@@ -79,6 +79,7 @@ _WHOLE_NAMES = {
     "sweep": r"(?:sweep|cycle|run|curve|scan|repeat|loop)(?: id| no| number| index)?",
 }
 _UNIT_QUANTITIES = ("voltage", "current", "capacitance", "temperature", "frequency", "conductance", "area")
+_OTHER_QUANTITIES = ("time", "resistance", "length")
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _MULTIPLIER = re.compile(
     r"[x×*]? ?(?:10 ?\^? ?(?=[-+])|10 ?\^|(?:1(?:\.0*)?)?[eE])([+-]?\d{1,2}) ?[x×*]? ?(.*)"
@@ -142,7 +143,7 @@ def with_unit(label: Label, symbol: str, *, certain: bool = True) -> Label:
             return replace(
                 label, quantity=quantity, unit=found[0], per_area=found[1], rank=rank, odd_unit=None
             )
-    if goes_by_unit and certain and any(find_unit(symbol, other) for other in ("time", "resistance")):
+    if goes_by_unit and certain and any(find_unit(symbol, other) for other in _OTHER_QUANTITIES):
         return replace(label, quantity="other")
     is_spoilt = re.fullmatch("[?\ufffd]+[AVF]", symbol)  # a µ that some program could not write
     if (certain or is_spoilt) and label.quantity in ("voltage", *RESPONSES) and _is_like_a_unit(symbol):
@@ -226,7 +227,7 @@ def _named(text: str, name: str) -> Label:
         rank = SET
     elif "abs" in others or "|" in name:
         rank, others = DOUBTFUL, [*others, "abs"]
-    elif words in (["t"], ["f"], ["g"]):
+    elif words in (["t"], ["f"], ["g"], ["iled"]):  # the last is as often the current of a lamp
         rank = DOUBTFUL
     per_area = quantity in RESPONSES and (
         words[index][0] == "j" or bool(re.search("densi|dichte|密度", name.lower()))

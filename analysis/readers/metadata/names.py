@@ -3,13 +3,16 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from pathlib import PurePath
 
 from ...units import ZERO_CELSIUS_K, circle_area_cm2, find_unit, plain_text
 from .evidence import Statement
 
 HIGHEST_K = 1300.0
-LABEL_LIKE_K = 60.0  # below it, 10K is as likely a resistor or a label
 ROOM_RANGE_C = (20, 30)
+# Below these, 10K is as likely a resistor, and 4C a label.
+LABEL_LIKE_K = {"K": 60.0, "C": ROOM_RANGE_C[0] + ZERO_CELSIUS_K}
+GENERAL_FOLDERS = ("uploads", "downloads")  # these hold all sorts of files
 NUMBER_IN_NAME = re.compile(r"((?:(?<![^\W_])-)?\d+(?:[.,p]\d+)?(?:[eE]\+?\d\d?)?)")
 _NAMES_KEPT = 4096  # each is asked about several times, with a folder's other files in between
 _NUMBER = r"\d{1,4}(?:[.,p]\d{1,4})?"
@@ -114,18 +117,18 @@ def temperature_in(name: str) -> float | None:
 
 
 def differing_numbers(names: Sequence[str]) -> list[float] | None:
-    """The one number in which these names differ, as in I_25, I_50. A name may hold it twice.
-
-    Returns None if they differ in anything else, or if the numbers only count, as 1, 2, 3 do.
-    Steps of 1 from a higher number may be temperatures, as in 298, 299, 300.
-    """
+    """The one number in which these names differ, as in I_25, I_50, or None. A name may hold it twice."""
     parts = [NUMBER_IN_NAME.split(name) for name in names]
     if len({tuple(pieces[::2]) for pieces in parts}) > 1:
         return None
     rows = [map(_number, pieces[1::2]) for pieces in parts]
     differing = {numbers for numbers in zip(*rows, strict=True) if len(set(numbers)) > 1}
-    numbers = list(differing.pop()) if len(differing) == 1 else []
-    return None if not numbers or (min(numbers) in (0, 1) and are_consecutive(numbers)) else numbers
+    return list(differing.pop()) if len(differing) == 1 else None
+
+
+def only_count(numbers: Sequence[float]) -> bool:
+    """Whether these numbers count, as 1, 2, 3 do. 298, 299, 300 may be temperatures."""
+    return min(numbers) in (0, 1) and are_consecutive(numbers)
 
 
 def are_consecutive(numbers: Sequence[float]) -> bool:
@@ -165,6 +168,12 @@ def _doubts_in(name: str) -> list[str]:
 
 def is_dated(name: str) -> bool:
     return re.search(_DATE, name) is not None
+
+
+def folder_name(path: PurePath) -> str:
+    """The nearest folder that is not named for a temperature or a kind of sweep, if it may name a sample."""
+    name = next((parent.name for parent in path.parents if sample_in(parent.name)), "")
+    return "" if name.casefold() in GENERAL_FOLDERS else name
 
 
 def without_number_of(kelvin: float | None, name: str) -> str:
@@ -225,22 +234,20 @@ def _kelvin(match: re.Match[str], name: str) -> float | None:
         return None
     if re.search(r"(?i)[\da-f]{4}-$", before) and re.match(r"(?i)-[\da-f]{4}", after):
         return None  # part of a GUID
-    value = _number(match["number"])
-    if match["unit"][0] not in "kK":
-        begins_a_label = match[0][-2] == "_" and re.match(r"-\d", after)
-        if len(match["unit"]) == 1 and (match["glued"] is not None or begins_a_label):
-            return None  # BAT54C, or B7_0_C-16
-        is_at_room = re.search(r"(?<![A-Za-z])RT(?![A-Za-z])", name) and value > _HOTTEST_ROOM_C
-        if not match["key"] and (value >= _HOTTEST_UNKEYED_C or is_at_room):
-            return None
+    value, is_glued, is_keyed = _number(match["number"]), match["glued"] is not None, bool(match["key"])
+    is_one_digit = value < 10 and not match["minus"]
+    if match["unit"][0] in "kK":
+        kelvin, is_weak = value, is_glued or (match["unit"] == "k" and not is_keyed)
+        could_be_decimals = is_one_digit and re.search(r"(?<![^\W_])\d+_$", before)  # 77_5K
+        is_resistor = re.search(r"(?i)(?<![a-z])r[sl]?[ _=]*$", before)
+        is_other = could_be_decimals or is_resistor or (is_weak and value < LABEL_LIKE_K["K"])
+    else:
         kelvin = round((-value if match["minus"] else value) + ZERO_CELSIUS_K, 9)
-        return kelvin if 0 < kelvin <= HIGHEST_K else None
-    doubtful = match["glued"] is not None or (match["unit"] == "k" and not match["key"])
-    could_be_decimals = value < 10 and re.search(r"(?<![^\W_])\d+_$", before)  # 77_5K
-    is_resistor = re.search(r"(?i)(?<![a-z])r[sl]?[ _=]*$", before)
-    if could_be_decimals or is_resistor or (doubtful and value < LABEL_LIKE_K):
-        return None
-    return value if 0 < value <= HIGHEST_K else None
+        is_a_count = is_one_digit and match[0][-2] == "_" and re.match(r"-\d", after)  # B7_0_C-16
+        is_at_room = re.search(r"(?<![A-Za-z])RT(?![A-Za-z])", name) and value > _HOTTEST_ROOM_C
+        is_anneal = not is_keyed and (value >= _HOTTEST_UNKEYED_C or is_at_room)
+        is_other = is_a_count or is_anneal or (is_glued and len(match["unit"]) == 1)  # BAT54C
+    return kelvin if 0 < kelvin <= HIGHEST_K and not is_other else None
 
 
 def _single(pattern: re.Pattern[str], name: str, quantity: str) -> float | None:

@@ -7,7 +7,7 @@ from enum import IntEnum, auto
 from functools import lru_cache
 from itertools import filterfalse
 
-from ...units import circle_area_cm2, find_unit, plain_text
+from ...units import Unit, circle_area_cm2, find_unit, plain_text
 from ..cells import Row, cell_text
 from .evidence import HEADER, HEADING, Statement, Topic
 from .labels import column_unit
@@ -36,8 +36,8 @@ class _Rank(IntEnum):
 
 _Ranked = tuple[_Rank, Topic, object]
 # The keys that take a number, and the quantity of its unit.
-_QUANTITIES = {"temperature": "temperature", "frequency": "frequency", "area": "area"}
-_QUANTITIES |= {"diameter": "length", "radius": "length"}
+NUMERIC_KEYS = {"temperature": "temperature", "frequency": "frequency", "area": "area"}
+NUMERIC_KEYS |= {"diameter": "length", "radius": "length"}
 # A key is made of these words alone, so that "Anneal temperature" or "Temperature step" is not taken.
 _OF_THE_DEVICE = (
     "sample|device|diode|dut|contact|junction|active|anode|electrode|pad|cell|effective|schottky|pixel"
@@ -65,7 +65,8 @@ _NOT_OF_THE_DIODE = re.compile(
 )
 _MAY_BE_A_KEY = re.compile(r"(?i)temp|area|diam|radius|freq|(?<![a-z])(?-i:T)(?![a-z])")
 _LIKE_A_VALUE = re.compile(r"(?:[Tt](?:emp)? ?)?(?:[<>=~≈≤≥]+|[a-z.]+ )? ?[+-]?\.?\d.{0,20}")
-_NUMBERED_KEY = re.compile(r"(?<![^\W_])(T|[Tt]emp(?:erature)?)[ _]?\d(?= ?[=:])")  # "T2 =" is not 2 K
+# "T2 = 300" and "T2, 300" are not 2 K.
+_NUMBERED_KEY = re.compile(r"(?<![^\W_])(T|[Tt]emp(?:erature)?)(?:[ _]?\d(?= ?[=:])|_?\d(?=[,; ]+-?\d))")
 _LARGEST_AREA_CM2 = 1e3
 _VALUE = r"[+-]?(?:\d{1,3}(?: \d{3})+(?!\d)|\d+(?:[.,]\d+)?|\.\d+)(?:(?:[eE]| ?[x×*] ?10\^)[+-]?\d+)?"
 _UNIT = r"°? ?(?:deg(?:rees?)?\.? ?|sq\.? )?[^\W\d_]+(?:\^?2)?"
@@ -157,7 +158,7 @@ def _is_long_key(text: str) -> bool:
     """Whether the text is clearly a key. A single letter needs its unit: "A" and "t" head many things."""
     if not _MAY_BE_A_KEY.search(text) or re.search(r"(?<!m)(?<!m\^)\d", text):
         return False
-    return _key(plain_text(text), "")[0] in _QUANTITIES
+    return _key(plain_text(text), "")[0] in NUMERIC_KEYS
 
 
 def _read_line(line: str) -> Iterator[_Ranked]:
@@ -171,7 +172,7 @@ def _read_line(line: str) -> Iterator[_Ranked]:
         yield _Rank.KEYED, "vague temperature", doubts[0]
     for part in _NEXT_SETTING.split(line):
         yield from _read_words(part)
-    keyed = [ranked for pair in _pairs(line) if (ranked := _read_pair(pair))]
+    keyed = [ranked for pair in _pairs(line) for ranked in _read_pair(pair)]
     yield from keyed
     is_of_a_setting = re.search(r"(?i)temp\w* (?:step|tol|range|rate|lim)|±", line)
     if not (keyed or is_about_a_process or is_of_a_setting or _NOT_OF_THE_DIODE.search(line)):
@@ -207,7 +208,7 @@ def _pairs(line: str) -> Iterator[re.Match[str]]:
 
 def _has_its_unit(pair: re.Match[str]) -> bool:
     """Whether the word after the number is a unit: of a known key's quantity, or in the number's own cell."""
-    if quantity := _QUANTITIES.get(_key(pair["key"], "")[0] or ""):
+    if quantity := NUMERIC_KEYS.get(_key(pair["key"], "")[0] or ""):
         return find_unit(pair["unit"], quantity, any_case=True) is not None
     is_same_cell = not re.search("[,;]", pair.string[pair.end("number") : pair.start("unit")])
     return is_same_cell and any(
@@ -244,8 +245,8 @@ def _key(text: str, before: str) -> tuple[str | None, str | None, bool]:
     if re.match(r"[^(\[]*[)\]]", text) and before.endswith(("(", "[")):  # the unit of another key
         return None, None, False
     for name, (nouns, adjectives) in _KEYS.items():
-        has_unit = name in _QUANTITIES and len(words) > 1
-        unit = words[-1] if has_unit and find_unit(words[-1], _QUANTITIES[name], any_case=True) else None
+        has_unit = name in NUMERIC_KEYS and len(words) > 1
+        unit = words[-1] if has_unit and find_unit(words[-1], NUMERIC_KEYS[name], any_case=True) else None
         lowered = [word.lower() for word in (words[:-1] if unit else words)]
         rest = [word for word in lowered if not re.fullmatch(nouns, word)]
         if len(rest) < len(lowered) and all(re.fullmatch(adjectives, word) for word in rest):
@@ -253,44 +254,50 @@ def _key(text: str, before: str) -> tuple[str | None, str | None, bool]:
     return None, None, False
 
 
-def _read_pair(pair: re.Match[str]) -> _Ranked | None:
-    """The statement of a key with its number. None for an unknown key, a list or an impossible value."""
+def _read_pair(pair: re.Match[str]) -> Iterator[_Ranked]:
+    """The statement of a key with its number, unless the key is unknown or the number begins a list."""
     line, key = pair.string, pair["key"].strip()
     name, key_unit, is_nominal = _key(pair["key"], line[: pair.start()][-1:])
     after = line[pair.end("number") :].lstrip(" K°C")
-    if name not in _QUANTITIES or re.match(r" ?(?:to |-|\.\.|…|[,;] ?\d+(?:\.\d+)? ?°?[KC]\b)", after):
-        return None
-    quantity = _QUANTITIES[name]
+    if name not in NUMERIC_KEYS or re.match(r" ?(?:to |-|\.\.|…|[,;] ?\d+(?:\.\d+)? ?°?[KC]\b)", after):
+        return
     symbols = ("°F" if symbol == "F" else symbol for symbol in (pair["unit"], key_unit) if symbol)
-    unit = next(filter(None, (find_unit(symbol, quantity, any_case=True) for symbol in symbols)), None)
+    unit = next(
+        filter(None, (find_unit(symbol, NUMERIC_KEYS[name], any_case=True) for symbol in symbols)), None
+    )
     number = float(re.sub(r"[x×*]10\^", "e", pair["number"].replace(" ", "").replace(",", ".")))
-    value = unit.convert(number) if unit else number
-    is_usable = 0 < value < math.inf
-    has_two_readings = re.fullmatch(r"[1-9]\d{0,2},\d{3}", pair["number"])  # 10,000 may be 10.000
+    is_unclear = re.fullmatch(r"[1-9]\d{0,2},\d{3}", pair["number"])  # 10,000 may be 10.000
+    rank = (
+        _Rank.AMBIENT if re.search(r"(?i)ambient|room", key) else _Rank.NOMINAL if is_nominal else _Rank.KEYED
+    )
     if name == "temperature":
-        rank = _Rank.NOMINAL if is_nominal else _Rank.KEYED
-        rank = _Rank.AMBIENT if re.search(r"(?i)ambient|room", key) else rank
-        if unit:
-            return (rank, "temperature", round(value, 9)) if is_usable else None
-        return (
-            None if key == "t" or find_unit(pair["unit"] or "", "time") else (rank, "bare temperature", value)
-        )
-    if name == "frequency":
-        is_clear = is_usable and not has_two_readings and (unit or not pair["unit"])
-        return (_Rank.KEYED, "frequency", value) if is_clear else None
-    if unit is None or has_two_readings or re.search("[<>≤≥]", key):
-        return (_Rank.KEYED, "vague area", pair[0].strip()) if unit or len(key) > 1 else None
-    area_cm2 = value if name == "area" else circle_area_cm2(value * (2 if name == "radius" else 1))
-    return (_Rank.KEYED, "area", area_cm2) if is_usable else None
+        is_other = not unit and (key == "t" or find_unit(pair["unit"] or "", "time"))
+    elif name == "frequency":
+        is_other = is_unclear or (pair["unit"] and not unit)
+    else:
+        is_other, unit = not unit and len(key) == 1, None if is_unclear or re.search("[<>≤≥]", key) else unit
+    for said in () if is_other else stated_number(name, number, unit, pair[0].strip(), ""):
+        yield rank, said.topic, said.value
 
 
-def noted_units(rows: Sequence[Row], quantity: str) -> list[str]:
-    """The units of this quantity, other than the SI one, that the rows above a table name."""
-    found: dict[str, None] = {}
+def stated_number(key: str, number: float, unit: Unit | None, text: str, origin: str) -> Iterator[Statement]:
+    """What a number under one of `NUMERIC_KEYS` states, if it is a possible one. `text` is as written."""
+    value = unit.convert(number) if unit else number
+    if not unit and key != "frequency":
+        topic, value = ("bare temperature", value) if key == "temperature" else ("vague area", text)
+        yield Statement(topic, value, origin)
+    elif 0 < value < math.inf and key in ("temperature", "frequency"):
+        yield Statement(key, round(value, 9), origin)
+    elif 0 < value < math.inf:
+        area_cm2 = value if key == "area" else circle_area_cm2(value * (2 if key == "radius" else 1))
+        yield Statement("area", area_cm2, origin)
+
+
+def noted_units(rows: Sequence[Row], quantity: str) -> dict[str, tuple[Unit, bool]]:
+    """The units of this quantity, other than the SI one, that the rows above a table name, by symbol."""
+    symbols = []
     for row in rows[-_NEAREST_ROWS:]:
         line = plain_text((row.text or "; ".join(map(cell_text, row.cells)))[:_LONGEST_LINE])
         if not _OF_A_SETTING.search(line) and not re.search(r"\d[,;] ?\S+$", line):
-            found |= dict.fromkeys(
-                symbol for symbol in _LONE_UNIT.findall(line) if column_unit(symbol, quantity)
-            )
-    return list(found)
+            symbols += _LONE_UNIT.findall(line)
+    return {symbol: unit for symbol in symbols if (unit := column_unit(symbol, quantity))}

@@ -17,13 +17,14 @@ from ..cells import cell_text, listed
 from ..metadata.labels import PLAIN, Label, parse_label
 from ..options import AmbiguousFile, NoCurve
 from ..size_limits import MAX_CURVES
-from .finder import DataTable
+from .finder import MIN_ROWS, DataTable, IntArray
 
 # Instruments write 9.9e37, 9.91e37, 1.99999e101 or 7e22 where they have no reading.
 FILLER = 1e21
 BASE_UNITS = {"voltage": "V", "current": "A", "capacitance": "F"}
 _LISTED_COLUMNS = 24
 _LEAST_POINTS = 5  # fewer can be proportional by chance
+_LEAST_STEP = 0.01  # of a setting's whole range
 AGREE_WITHIN = 0.03  # relative; two meters, or a set level and its reading, differ by less
 _HEADING_OF_UNITS = re.compile(r"(?i)(?:.*[ _])?units?\W*\d*")
 
@@ -58,8 +59,31 @@ class Column:
         keys = np.array(spelled, dtype=object)[places]
         if self.texts is not None:
             keys += self.texts
-        written = filled(np.where(keys != "", np.arange(len(keys)), np.nan))
+        written = _filled(np.where(keys != "", np.arange(len(keys)), np.nan))
         return keys[np.nan_to_num(written).astype(int)]
+
+    def key_of(self, rows: IntArray) -> str | None:
+        """The text that all these rows share, or None."""
+        return keys.pop() if len(keys := set(self.keys[rows])) == 1 else None
+
+    @cached_property
+    def levels(self) -> FloatArray:
+        """Its values as those of a setting. An empty cell repeats the one above, and words are numbered."""
+        is_worded = self.texts is not None and len(self.readings) <= len(self.values) / 2
+        if is_worded and self.label.quantity != "temperature":
+            return np.unique(self.keys, return_inverse=True)[1].astype(float)
+        return _filled(self.values)
+
+    @cached_property
+    def held_levels(self) -> int:
+        """How many levels it holds, each for a stretch of rows. 0 if it moves as a sweep's columns do."""
+        readings = self.readings
+        least_step = _LEAST_STEP * np.ptp(readings) if len(readings) else 0.0
+        edges = np.append(0, np.flatnonzero(np.abs(np.diff(readings)) > least_step) + 1)
+        if len(edges) < 2 or np.diff(edges, append=len(readings)).min() < MIN_ROWS:
+            return 0
+        wander = np.maximum.reduceat(readings, edges) - np.minimum.reduceat(readings, edges)
+        return len(edges) if wander.max() <= least_step else 0
 
     @property
     def is_evenly_stepped(self) -> bool:
@@ -87,6 +111,8 @@ class Pair:
 def table_columns(table: DataTable) -> list[Column]:
     width = table.numbers.shape[1]
     labels = [*table.header.labels, *[Label()] * (width - table.header.width)]
+    if labels[0].text == "A" and not any(label.quantity == "voltage" for label in labels):
+        labels[0] = Label("A")  # the A of A, B, C is no unit
     values = np.where(np.abs(table.numbers) < FILLER, table.numbers, np.nan).T.copy()
     columns = []
     for index, label in enumerate(labels):
@@ -100,7 +126,7 @@ def table_columns(table: DataTable) -> list[Column]:
     return columns
 
 
-def filled(values: FloatArray) -> FloatArray:
+def _filled(values: FloatArray) -> FloatArray:
     """Fills each empty cell with the value above it."""
     known = ~np.isnan(values)
     if known.all() or not known.any():

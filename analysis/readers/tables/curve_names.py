@@ -30,6 +30,7 @@ def take_first_row_as_headings(table: DataTable) -> None:
         table.numbers, table.lines = table.numbers[1:], table.lines[1:]
         table.texts = {index: texts[1:] for index, texts in table.texts.items()}
         table.gaps = {row - 1: rows for row, rows in table.gaps.items()}
+        table.damaged = {max(row - 1, 0): lines for row, lines in table.damaged.items()}
 
 
 def read_headings(table: DataTable, pairs: list[Pair]) -> list[Heading]:

@@ -1,9 +1,11 @@
 """The table finder: tells rows of data from the titles, settings, comments and statistics around them."""
 
 import re
+from array import array
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import filterfalse, zip_longest
 from math import nan
 
 import numpy as np
@@ -14,13 +16,11 @@ from ...errors import InputError
 from ..cells import Block, Cell, Row, Suffixed, cell_text, count_numbers, is_missing
 from ..metadata.labels import names_a_curve, parse_label
 from ..size_limits import MAX_CELLS, MAX_CURVES, require_at_most
-from .headers import Header, find_header, starts_table
+from .headers import SEARCHED_ROWS, Header, find_header, starts_table
 
 IntArray = NDArray[np.intp]
 MIN_ROWS = 3
 MAX_NOTES = 1000
-_CHUNK_ROWS = 4096
-_SIDE_NOTE_ROWS = 30
 # What follows the number in a title such as "220 K" or "35 degrees".
 _OF_A_TITLE = re.compile(r"(?i)(?:^| )(?:°? ?[KC]|[km]?Hz|°|deg\w*|grad\w*|celsius|kelvin)(?: |$)")
 _STATISTIC = re.compile(
@@ -36,7 +36,7 @@ class DataTable:
     lines: IntArray
     above: list[Row]  # all that stands between the table before and this one
     gaps: dict[int, list[Row]]  # by row: the blank lines and remarks that stand before it
-    dropped_lines: list[int]  # rows that look like data but do not fit the table
+    damaged: dict[int, list[int]]  # by row: the lines after it that look like data but do not fit
     below: list[Row] = field(default_factory=list)
     place: str = ""  # the sheet, or the path in a JSON file
 
@@ -51,10 +51,7 @@ def find_tables(
     """The tables, and the rows after the last one. `delimiter` is None where cells are not cut from lines."""
     finder = _Finder(delimiter)
     for row in rows:
-        if isinstance(row, Block):
-            finder.add_block(row)
-        else:
-            finder.add(row)
+        finder.add(row)
     finder.close()
     if not finder.tables and delimiter is not None and (turned := _transposed_bare_rows(finder.waiting)):
         return find_tables(turned, delimiter)
@@ -88,41 +85,31 @@ class _Finder:
         self.tables: list[DataTable] = []
         self.open: _Builder | None = None
         self.waiting: list[Row] = []  # since the last row of data
-        self.misfits: list[int] = []
 
-    def add(self, row: Row) -> None:
-        if row.comment or count_numbers(row.cells) < 2:
-            self._keep_as_note(row)
-            return
+    def add(self, row: Row | Block) -> None:
         table = self.open
+        if isinstance(row, Block):
+            assert table is not None  # a row of numbers came just before
+            return table.extend(row)
+        if row.comment or count_numbers(row.cells) < 2:
+            return self._keep_as_note(row)
         if table is not None and self.waiting and starts_table(self.waiting, row, self.delimiter):
             if table.is_repeated_by(self.waiting):
-                table.headers += 1
-                table.append(row)
-                self.waiting, self.misfits = [], []
-                return
+                table.headers, self.waiting = table.headers + 1, []
+                return table.append(row)
             self.close()
         elif table is not None and table.count < MIN_ROWS and table.was_settings(row):
             self.close(as_settings=True)
         if self.open is None:
-            self.open = _Builder(list(self.waiting), row, self.delimiter)
+            self.open = _Builder(self.waiting, row, self.delimiter)
         elif self.open.is_labelled_apart(row):
             if self.open.is_headed_like(row):
                 self.close()
-            self._keep_as_note(row)
-            return
+            return self._keep_as_note(row)
         elif self.waiting:
-            lost = set(self.misfits)
-            if remarks := [note for note in self.waiting if note.line not in lost]:
-                self.open.gaps[self.open.count] = [note for note in remarks if any(note.cells)]
-            self.open.dropped_lines += self.misfits
-        self.open.append(row)
-        if self.waiting:
-            self.waiting, self.misfits = [], []
-
-    def add_block(self, block: Block) -> None:
-        assert self.open is not None  # a row of numbers came just before
-        self.open.extend(block)
+            self.open.interrupt(self.waiting)
+        self.waiting = []
+        return self.open.append(row)
 
     def close(self, *, as_settings: bool = False) -> None:
         table, self.open = self.open, None
@@ -134,67 +121,67 @@ class _Finder:
             self.waiting = [*table.above, *table.first_rows, *self.waiting][-MAX_NOTES:]
         else:
             # What follows a blank line or a remark is a footer, not a row that was lost.
-            adjoining = enumerate(self.misfits, table.last_line + 1)
-            table.dropped_lines += [line for expected, line in adjoining if line == expected]
+            adjoining = enumerate(filter(table.was_meant_as_data, self.waiting), table.lines[-1] + 1)
+            table.mark_damaged(row for line, row in adjoining if row.line == line)
             self.tables.append(table.finish())
             require_at_most(len(self.tables), MAX_CURVES, "tables in a file")
-        self.misfits = []
 
     def _keep_as_note(self, row: Row) -> None:
-        if self.open is not None and not row.comment and self.open.was_meant_as_data(row):
-            self.misfits.append(row.line)
         if len(self.waiting) == MAX_NOTES:
-            del self.waiting[MAX_NOTES // 2]
+            middle = self.waiting.pop(MAX_NOTES // 2)
+            if self.open is not None and self.open.was_meant_as_data(middle):
+                self.open.mark_damaged([middle])
         self.waiting.append(row)
 
 
 class _Builder:
-    """Gathers a table's rows, and packs them into arrays as it goes."""
+    """Gathers a table's rows. It keeps them in flat arrays, since there may be millions."""
 
     def __init__(self, above: list[Row], first: Row, delimiter: str | None) -> None:
-        self.above = above
-        self.delimiter = delimiter
+        self.above, self.first, self.delimiter = above, first, delimiter
         self.header = find_header(above, first, delimiter)
-        self.first = first
-        self.first_rows: list[Row] = []
         self.is_number = [type(cell) is not str for cell in first.cells]
         self.lead = self.is_number.index(True)
         self.is_tagged = any(cell and not is_missing(str(cell)) for cell in first.cells[: self.lead])
+        self.count, self.headers = 0, 1
+        self.first_rows: list[Row] = []
+        self.values, self.widths, self.lines = array("d"), array("q"), array("q")
+        self.texts: defaultdict[int, list[str]] = defaultdict(list)
         self.gaps: dict[int, list[Row]] = {}
-        self.count = self.last_line = 0
-        self.headers = 1
-        self._loose: list[Row] = []
-        self._chunks: list[tuple[FloatArray, dict[int, list[str]], IntArray, IntArray]] = []
-        self.dropped_lines = self._lost_above()
-
-    def _lost_above(self) -> list[int]:
-        """Rows of data that lack a reading and stand before the first whole one."""
-        if self.header.line is not None:
-            under = [row for row in self.above if row.line > self.header.line]
-        else:
-            first_line = self.first.line
-            under = [row for row in self.above if first_line - row.line < MIN_ROWS and len(row.cells) > 1]
-        return [row.line for row in under if not row.comment and self.was_meant_as_data(row)]
+        self.damaged: dict[int, list[int]] = {}
+        # Rows of data that lack a reading may stand before the first whole one.
+        if (start := self.header.line) is None:
+            above, start = [row for row in above if len(row.cells) > 1], first.line - MIN_ROWS
+        self.mark_damaged(row for row in above if row.line > start and self.was_meant_as_data(row))
 
     def append(self, row: Row) -> None:
-        if self.count < MIN_ROWS:
+        if self.count < MAX_NOTES:
             self.first_rows.append(row)
-        self._loose.append(row)
+        for index, cell in enumerate(row.cells):
+            if type(cell) is not float:
+                texts = self.texts[index]
+                texts += [*[""] * (self.count - len(texts)), _text_of(cell)]
+        self.values.extend([nan if isinstance(cell, str) else cell for cell in row.cells])
+        self.widths.append(len(row.cells))
+        self.lines.append(row.line)
         self.count += 1
-        self.last_line = row.line
-        if len(self._loose) == _CHUNK_ROWS:
-            self._pack()
 
     def extend(self, block: Block) -> None:
-        self._pack()
         rows, width = block.numbers.shape
-        for index in range(min(rows, MIN_ROWS - self.count)):
-            self.first_rows.append(Row(block.line + index, block.numbers[index].tolist()))
-        self._chunks.append(
-            (block.numbers, {}, np.arange(block.line, block.line + rows), np.full(rows, width))
-        )
+        self.values.frombytes(block.numbers.tobytes())
+        self.widths.extend([width] * rows)
+        self.lines.extend(range(block.line, block.line + rows))
         self.count += rows
-        self.last_line = block.line + rows - 1
+
+    def interrupt(self, rows: list[Row]) -> None:
+        """Takes the rows that stand between two rows of data: damaged points, remarks and blank lines."""
+        self.mark_damaged(filter(self.was_meant_as_data, rows))
+        if remarks := list(filterfalse(self.was_meant_as_data, rows)):
+            self.gaps[self.count] = [row for row in remarks if any(row.cells)]
+
+    def mark_damaged(self, rows: Iterable[Row]) -> None:
+        for row in rows:
+            self.damaged.setdefault(max(self.count - 1, 0), []).append(row.line)
 
     def is_repeated_by(self, above: list[Row]) -> bool:
         """Whether these rows repeat the table's header, as some loggers do before each point."""
@@ -232,7 +219,7 @@ class _Builder:
     def was_meant_as_data(self, row: Row) -> bool:
         """Whether a row that does not fit is a damaged point, and not a rule, a title or a remark."""
         filled = [cell for cell in row.cells if cell != ""]
-        if all(isinstance(cell, str) and not cell.strip("-=_") for cell in filled):
+        if row.comment or all(isinstance(cell, str) and not cell.strip("-=_") for cell in filled):
             return False
         if row.cells[self.lead : self.lead + 2] == ["", ""]:  # only a further column goes on, as a log does
             return False
@@ -254,56 +241,32 @@ class _Builder:
             return None
         # A title between the rows could not be placed over its columns.
         is_plain = not any(self.gaps.values()) and not names_a_curve(self.header.labels)
-        if self.count != len(self._loose) or (self.count > 2 and not is_plain):
+        if self.count != len(self.first_rows) or (self.count > 2 and not is_plain):
             return None
-        if not names_a_curve([parse_label(cell_text(row.cells[0])) for row in self._loose]):
+        if not names_a_curve([parse_label(cell_text(row.cells[0])) for row in self.first_rows]):
             return None
-        tables, _ = find_tables([*self.above, *_as_columns(self._loose)])
+        tables, _ = find_tables([*self.above, *_as_columns(self.first_rows)])
         return tables[-1] if tables else None
 
     def finish(self) -> DataTable:
-        self._pack()
-        width = max(len(self.header.labels), *(chunk[0].shape[1] for chunk in self._chunks))
+        widths = np.array(self.widths)
+        width = max(self.header.width, widths.max())
         require_at_most(self.count * width, MAX_CELLS, "cells in a table")
         numbers = np.full((self.count, width), nan)
-        texts: dict[int, NDArray[np.object_]] = {}
-        start = 0
-        for values, chunk_texts, _, _ in self._chunks:
-            rows = slice(start, start + len(values))
-            numbers[rows, : values.shape[1]] = values
-            for column, cells in chunk_texts.items():
-                if column not in texts:
-                    texts[column] = np.full(self.count, "", dtype=object)
-                texts[column][rows] = cells
-            start = rows.stop
-        lines = np.concatenate([chunk[2] for chunk in self._chunks])
-        widths = np.concatenate([chunk[3] for chunk in self._chunks])
-        table = DataTable(self.header, numbers, texts, lines, self.above, self.gaps, self.dropped_lines)
+        numbers[np.arange(width) < widths[:, None]] = self.values
+        texts = {
+            index: np.array(cells + [""] * (self.count - len(cells)), dtype=object)
+            for index, cells in sorted(self.texts.items())
+        }
+        table = DataTable(
+            self.header, numbers, texts, np.array(self.lines), self.above, self.gaps, self.damaged
+        )
         if self.delimiter in (" ", ",") and widths.min() != widths.max():
             _drop_shifted_rows(table, widths, self.delimiter)
         if 0 < self.header.width < width:
             _fix_short_header(table, self.delimiter)
         table.above = [*_side_notes(table), *table.above]
         return table
-
-    def _pack(self) -> None:
-        rows, self._loose = self._loose, []
-        if not rows:
-            return
-        widths = [len(row.cells) for row in rows]
-        width = max(widths)
-        require_at_most(self.count * width, MAX_CELLS, "cells in a table")
-        padded = (
-            row.cells if len(row.cells) == width else [*row.cells, *[""] * width][:width] for row in rows
-        )
-        columns: list[tuple[Cell, ...]] = list(zip(*padded, strict=True))
-        texts = {}
-        for index, column in enumerate(columns):
-            if set(map(type, column)) != {float}:
-                texts[index] = [_text_of(cell) for cell in column]
-                columns[index] = tuple(nan if type(cell) is str else cell for cell in column)
-        lines = np.array([row.line for row in rows])
-        self._chunks.append((np.array(columns, dtype=float).T, texts, lines, np.array(widths)))
 
 
 def _text_of(cell: Cell) -> str:
@@ -316,7 +279,7 @@ def _side_notes(table: DataTable) -> list[Row]:
     notes = []
     for index, texts in table.texts.items():
         if named and named[-1] < index < table.numbers.shape[1] - 1:
-            for row in np.flatnonzero(texts[:_SIDE_NOTE_ROWS] != ""):
+            for row in np.flatnonzero(texts[:SEARCHED_ROWS] != ""):
                 cells: list[Cell] = [texts[row]]
                 for column in range(index + 1, min(index + 3, table.numbers.shape[1])):
                     number = float(table.numbers[row, column])

@@ -11,13 +11,11 @@ from ..metadata.notes import read_remark
 from ..options import AmbiguousFile, NoCurve, UnnamedColumns
 from .column import Column, Pair, is_same_reading, listed_columns, which_columns
 from .finder import MIN_ROWS
-from .splitting import held_levels, sweep_restarts
+from .splitting import sweep_restarts
 
 LEAST_SWEEP_V = 0.05
 _MOST_GUESSED_CAPACITANCE_F = 1e-6
-DIODE_LIKE_SPAN = (
-    100  # a current rises by more than this; a capacitance, a time or a supply's voltage does not
-)
+DIODE_LIKE_SPAN = 100  # a current rises by more; a capacitance, a time or a supply's voltage does not
 
 
 def guess_pairs(
@@ -111,14 +109,14 @@ def _unnamed(columns: list[Column], known: list[Column]) -> list[Column]:
     if len(found) + len(known) <= 2:
         return found
     found = [column for column in found if not column.is_counter]
-    moving = [column for column in found if not held_levels(column)]
+    moving = [column for column in found if not column.held_levels]
     are_settings = all(_is_stepped(column, moving + known) for column in found if column not in moving)
     return moving if len(moving) + len(known) == 2 and are_settings else found
 
 
 def _is_stepped(setting: Column, swept: list[Column]) -> bool:
     """Whether a swept column starts over at each level of `setting`."""
-    return any(0 < held_levels(setting) <= len(sweep_restarts(column.readings)) + 1 for column in swept)
+    return any(0 < setting.held_levels <= len(sweep_restarts(column.readings)) + 1 for column in swept)
 
 
 def _likely_pairs(columns: list[Column]) -> tuple[list[tuple[Column, Column]], bool]:

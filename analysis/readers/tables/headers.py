@@ -9,7 +9,7 @@ from ..cells import MAX_CELL_CHARACTERS, Row, cell_text, count_numbers, is_missi
 from ..formats.delimited import COMMENT, split_cells
 from ..metadata.labels import RESPONSES, Label, column_unit, names_a_curve, parse_label, with_unit
 
-_SEARCHED_ROWS = 30
+SEARCHED_ROWS = 30
 _LONGEST_HEADER = 20_000  # characters
 _TITLE = re.compile(
     r"(?i)(?:current|capacitance|density|\b[icj])\s*(?:\([^)]*\))?\s*(?:vs\.?|versus|against)\s*(?:volt|bias|v\b)"
@@ -101,7 +101,7 @@ def _nearest(rows: list[Row]) -> list[Row]:
         is_void = all(type(cell) is not str or not cell or is_missing(cell) for cell in row.cells)
         if not _is_blank(row) and not (is_void and (opens_with_number or count_numbers(row.cells) < 2)):
             found.append(row)
-            if len(found) == _SEARCHED_ROWS:
+            if len(found) == SEARCHED_ROWS:
                 break
     return found[::-1]
 

@@ -23,7 +23,6 @@ from .column import (
     which_columns,
 )
 from .guessing import DIODE_LIKE_SPAN, guess_pairs, heads_a_curve, is_like_depletion_capacitance
-from .splitting import held_levels, period
 
 _OF_ANOTHER_TERMINAL = re.compile(r"gate|gs?|bg|back gate|lamp|led|laser|light|bulk|sub(?:strate)?|guard|in")
 _ACROSS_THE_DIODE = re.compile(r"d|f|ak|.*\b(?:diod[aeo]?n?|dut|sample|device|detector|junction)\b.*")
@@ -106,31 +105,38 @@ def _quantity_of(kind: str) -> str:
 
 
 def best_columns(columns: list[Column], quantity: str) -> list[Column]:
-    """The best columns of a quantity: measured rather than set, varying, and not a density or a counter."""
+    """The best columns of a quantity: swept, no density, no counter, and measured rather than set."""
     found = [column for column in columns if column.label.quantity == quantity and len(column.readings)]
     if len(found) < 2:
         return found
-    if quantity != "temperature":
-        found = [column for column in found if column.varies] or found
-        if quantity in ("voltage", "current"):
-            found = _without_settings(found)
-        found = [column for column in found if not column.label.per_area] or found
-        found = [column for column in found if not column.is_counter or column.label.unit] or found
-    best = max(column.label.rank for column in found)
-    return [column for column in found if column.label.rank == best]
+    held = {column: _set_levels(column) if quantity in ("voltage", "current") else 0 for column in found}
+    most = (
+        max(held[column] or len(np.unique(column.readings)) for column in found) if any(held.values()) else 0
+    )
+
+    def rank(column: Column) -> tuple[int, ...]:
+        label, is_swept = column.label, not 0 < 2 * held[column] < most
+        if quantity == "temperature":
+            return (label.rank,)
+        return (
+            column.varies,
+            is_swept,
+            not label.per_area,
+            bool(label.unit) or not column.is_counter,
+            label.rank,
+        )
+
+    best = max(map(rank, found))
+    return [column for column in found if rank(column) == best]
 
 
-def _without_settings(columns: list[Column]) -> list[Column]:
-    """Leaves out columns with far fewer values than the sweep, such as a gate's voltage."""
+def _set_levels(column: Column) -> int:
+    """How many levels a setting has, such as a gate's voltage. 0 for any other column."""
+    values = column.readings
+    period = int(np.argmax(values[1:] == values[0])) + 1 if len(values) > 1 else 0
     # A measured current never comes round again digit for digit, as one that is set at each voltage does.
-    held = {
-        column: held_levels(column) or (period(column.readings) if column.label.quantity == "current" else 0)
-        for column in columns
-    }
-    if not any(held.values()):
-        return columns
-    most = max(held[column] or len(np.unique(column.readings)) for column in columns)
-    return [column for column in columns if not 0 < 2 * held[column] < most]
+    comes_round = 1 < period <= len(values) / 2 and (values[period:] == values[:-period]).all()
+    return column.held_levels or period * bool(comes_round and column.label.quantity == "current")
 
 
 def _candidates(columns: list[Column], quantity: str, given: str | tuple[str, ...] | None) -> list[Column]:
@@ -265,7 +271,7 @@ def _could_be_a_reading(column: Column, pair: Pair) -> bool:
     """Whether it is another swept column of the pair's quantity, or an unnamed one that rises with it."""
     label, both = column.label, np.isfinite(column.values + pair.response.values)
     ours, theirs = np.abs(column.values[both]), np.abs(pair.response.values[both])
-    if not (ours.any() and theirs.any() and column.varies) or column.is_counter or held_levels(column):
+    if not (ours.any() and theirs.any() and column.varies) or column.is_counter or column.held_levels:
         return False
     if label.quantity is None:
         rises_with_it = ours.argmax() == theirs.argmax() and label.rank != SET

@@ -165,8 +165,10 @@ def test_a_spreadsheet_may_write_negative_numbers_as_accountants_do(tmp_path, fo
     assert_is_known(*read(tmp_path, "V,C\n" + rows(form + ",{i}", abs(BIAS), CAPACITANCE)), kind="cv")
 
 
-@pytest.mark.parametrize(("name", "kelvin"), [("B7_0_C-16.csv", None), ("B7_25C-2.csv", 298.15)])
-def test_a_letter_that_begins_the_next_label_is_no_unit(tmp_path, name, kelvin):
+@pytest.mark.parametrize(
+    ("name", "kelvin"), [("B7_0_C-16.csv", None), ("B7_25C-2.csv", 298.15), ("W3_25_C-2.csv", 298.15)]
+)
+def test_one_digit_before_a_letter_that_begins_a_label_is_no_temperature(tmp_path, name, kelvin):
     assert read(tmp_path, f"V,I\n{rows()}", name)[0].temperature_K == kelvin
 
 
@@ -180,13 +182,59 @@ def test_the_first_area_and_frequency_in_free_text_count(tmp_path):
     assert (curve.area_cm2, curve.frequency_Hz) == pytest.approx((0.02, 1e4))
 
 
-@pytest.mark.parametrize(("numbers", "kelvins"), [((298, 299), [298, 299]), ((1, 2), [None, None])])
-def test_names_in_steps_of_one_are_temperatures_unless_they_count_from_one(tmp_path, numbers, kelvins):
+@pytest.mark.parametrize("numbers", [(298, 299), (1, 2)])
+def test_names_in_steps_of_one_are_temperatures_with_a_caution_if_they_count_from_one(tmp_path, numbers):
     paths = [write(tmp_path, f"V,I\n{rows()}", f"D_{number}.csv") for number in numbers]
     in_files = load_curves(paths, ReadOptions(temperature_unit="K")).curves
     table = "V,{},{}\n".format(*numbers) + rows("{v},{i},{half}")
     for curves in (in_files, read(tmp_path, table, temperature_unit="K")):
-        assert [curve.temperature_K for curve in curves] == kelvins
+        assert tuple(curve.temperature_K for curve in curves) == numbers
+        assert {"temperature_doubtful" in codes(curve) for curve in curves} == {numbers[0] == 1}
+
+
+def test_a_count_is_no_temperature_if_another_file_needs_the_unit(tmp_path):
+    paths = [write(tmp_path, f"V,I\n{rows()}", name) for name in ("D_1.csv", "D_2.csv", "E_T=77.csv")]
+    curves = load_curves(paths, ReadOptions(temperature_unit="K")).curves
+    assert [curve.temperature_K for curve in curves] == [None, None, 77]
+
+
+def test_a_name_gives_the_unit_of_the_same_number_in_the_header(tmp_path):
+    (curve,) = read(tmp_path, f"Temp: 25\nV,I\n{rows()}", "d_25K.csv")
+    assert (curve.temperature_K, codes(curve)) == (25, [])
+
+
+def test_the_number_of_a_sensor_is_no_temperature(tmp_path):
+    assert read(tmp_path, f"T2,250\nV,I\n{rows()}")[0].temperature_K == 250
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("A,Iled", "{v},{i}"),
+        ("A,B", "{v},{i}"),
+        ("V,A,Iled", "{v},{i},{half}"),
+        ("Iled,If,V", "{half},{i},{v}"),
+    ],
+)
+def test_a_weak_heading_yields_to_a_clear_one(tmp_path, header, row):
+    assert_is_known(*read(tmp_path, f"{header}\n{rows(row)}"))
+
+
+def test_a_wavelength_is_no_voltage(tmp_path):
+    with pytest.raises(InputError, match="there is no voltage"):
+        read(tmp_path, "lambda/nm,I/A\n" + rows("{k}.5,{i}"))
+
+
+def test_a_column_may_be_given_as_a_number(tmp_path):
+    assert_is_known(*read(tmp_path, rows("{half},{v},{i}"), voltage_column=2, current_column=[3]))
+
+
+@pytest.mark.parametrize(("heading", "step"), [("T (K)", 0.1), ("Lamp", 1e-4)])
+def test_sweeps_there_and_back_are_split_where_a_drifting_setting_moves_on(tmp_path, heading, step):
+    lines = rows().splitlines()
+    sweeps = ((200 + 5 * number, enumerate(lines + lines[::-1])) for number in range(3))
+    text = "".join(f"{line},{level + step * place}\n" for level, sweep in sweeps for place, line in sweep)
+    assert [len(curve.voltage_V) for curve in read(tmp_path, f"V,I,{heading}\n{text}")] == [50] * 3
 
 
 def test_two_pairs_of_columns_keep_the_names_that_stored_studies_use(tmp_path):

@@ -67,7 +67,7 @@ def _from_file_name(reading: Reading, choices: Choices) -> Iterator[str]:
     """Names that lack a number which was taken for the temperature, or that ignore the file's header."""
     kelvin, stem, name = reading.curve.temperature_K, reading.path.stem, reading.curve.sample or ""
     own = sample_in(stem)
-    shorter = [re.sub(r"(?i)(?<![^\W_])\d+_C(?=-\d)", "", stem)]  # W3_25_C-2 was W3_2
+    shorter = [re.sub(r"(?i)(?<![^\W_])\d+_C(?=-\d)", "", stem)]  # B7_0_C-2 was B7_2
     if kelvin:  # D1_300um_300K was D1_um
         repeats = rf"(?<!\d)(?:{kelvin:g}|{abs(kelvin - ZERO_CELSIUS_K):g})(?!\d)"
         shorter += [re.sub(repeats, "", own)] if re.search(repeats, own) else []

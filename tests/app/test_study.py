@@ -368,7 +368,7 @@ NAMES_IN_RELEASE_2 = [
     },
     {"Downloads/D1_300K.csv": "Downloads/D1", "Downloads/old/D1_300K.csv": "old/D1"},
     {"uploads/2024-01-02/300K.csv": "2024-01-02/uploads", "uploads/2024-02-03/300K.csv": "2024-02-03"},
-    {"lot/W3_25_C-2.csv": "W3_2", "lot/W3_50_C-2.csv": "W3_2", "lot/W3_25_C-3.csv": "W3_25_C-3"},
+    {"lot/B7_0_C-2.csv": "B7_2", "lot/B7_5_C-2.csv": "B7_2", "lot/B7_0_C-3.csv": "B7_0_C-3"},
     {"lot/D1_300um_300K.csv": "D1_um", "lot/D1_200um_300K.csv": "D1_200um"},
 ]
 

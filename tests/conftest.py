@@ -15,6 +15,16 @@ from support.command import diodebench
 
 settings.register_profile("quick", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("quick")
+_FIRST_FIGURES = {}  # by format
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "real_time: the test waits for several seconds of real time")
+
+
+def pytest_collection_modifyitems(items):
+    """Puts the tests that wait first. One worker then takes them all, while the others use the cores."""
+    items.sort(key=lambda item: item.get_closest_marker("real_time") is None)
 
 
 def pytest_collection_finish():
@@ -84,12 +94,12 @@ def one_figure_for_all(monkeypatch):
 def _draw_only_one_figure(monkeypatch):
     from diodebench.app.report import pictures
 
-    render, drawn = pictures.render, {}
+    render = pictures.render
 
     def render_once(plot, format, **options):
-        if format not in drawn:
-            drawn[format] = render(plot, format, **options)
-        return drawn[format]
+        if format not in _FIRST_FIGURES:
+            _FIRST_FIGURES[format] = render(plot, format, **options)
+        return _FIRST_FIGURES[format]
 
     monkeypatch.setattr(pictures, "render", render_once)
     monkeypatch.setattr(pictures, "on_all_cores", lambda draw, wanted, _: map(draw, wanted))

@@ -41,6 +41,7 @@ def test_a_run_leaves_plots_and_a_report(finished):
 
 
 @pytest.mark.parametrize("command", ["analyze", "replay", "resume"])
+@pytest.mark.usefixtures("one_figure_for_all")
 def test_every_command_gives_the_numbers_of_the_run(finished, command):
     first, folder = finished
     again = diodebench(command, folder, "--json")

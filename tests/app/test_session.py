@@ -143,6 +143,7 @@ def test_a_killed_session_keeps_its_points_and_is_not_resumed(tmp_path):
         rig.folder.curves()
 
 
+@pytest.mark.real_time
 def test_outputs_off_reaches_a_session_on_served_instruments_between_its_sweeps(tmp_path):
     instruments = ["smu: {model: keithley2400, address: 24}", CRYOSTAT[:-1] + ", ramp: 100 K/min}"]
     with served_lab(tmp_path, [IV], instruments) as lab:

@@ -168,6 +168,7 @@ def test_all_files_may_be_held_at_once(tmp_path, readable):
     assert replay(rig.path).identical
 
 
+@pytest.mark.usefixtures("one_figure_for_all")
 def test_an_edit_of_a_broken_off_sweep_of_release_1_is_not_built_on(tmp_path):
     path = shutil.copytree(KILLED_BY_RELEASE_1, tmp_path / "old")
     broken_off, before = max(path.glob("sweeps/*")), read_curves(path)[2].current_A.tolist()

@@ -208,6 +208,7 @@ def test_a_folder_of_format_1_still_opens_resumes_and_is_analysed(tmp_path):
     assert_each_point_once(path)
 
 
+@pytest.mark.usefixtures("one_figure_for_all")
 def test_a_folder_of_format_2_still_opens_resumes_and_is_analysed(tmp_path):
     """Release 2 wrote this folder and was killed in the second sweep. Never write it afresh."""
     path = shutil.copytree(Path(__file__).parent / "format-2-killed", tmp_path / "old")

@@ -7,6 +7,7 @@ import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from support.command import diodebench
 from support.lab import CRYOSTAT, served_lab, wait_for
 from support.receiver import receiver
@@ -16,6 +17,8 @@ from diodebench.acquisition import RunFolder
 from diodebench.acquisition.run_folder.reader import FolderReader
 from diodebench.acquisition.run_folder.writer import FolderStore
 from diodebench.acquisition.safety import watchdog
+
+pytestmark = pytest.mark.real_time
 
 SMU = "smu: {model: keithley2400, address: 'GPIB0::24::INSTR'}"
 SWEEP = "iv: {start: 0.2 V, stop: 0.45 V, points: 11, compliance: 10 mA, delay: 50 ms}"

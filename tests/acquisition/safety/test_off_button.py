@@ -104,6 +104,7 @@ def test_the_button_cancels_a_start(lab, monkeypatch, moment):
 
 
 @pytest.mark.parametrize("how", ["button", "command"])
+@pytest.mark.real_time
 def test_a_heater_that_a_finished_run_holds_is_cut_and_its_status_says_so(tmp_path, how):
     with served_lab(tmp_path, [POINT], [SMU, CRYOSTAT], HOLD, speed=20) as lab:
         assert lab.measure().status.instruments["cryostat"] == "on" and lab.simulator.heater_on

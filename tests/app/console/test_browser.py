@@ -82,6 +82,7 @@ def test_a_stopped_run_is_resumed_and_watched_to_its_report(page, console, runs)
     assert "simulated" in saved.value.path().read_text(encoding="utf-8").lower()
 
 
+@pytest.mark.real_time
 def test_a_run_outlives_its_console_and_can_be_switched_off_when_it_hangs(page, runs):
     with wired_bench(runs.parent) as (bench, simulator):
         command = [sys.executable, "-m", "diodebench.app", "console", "--no-browser", "--port", "0"]
@@ -188,6 +189,7 @@ def test_an_unclear_file_is_settled_and_its_window_moved(page, console, runs):
 
 
 @pytest.mark.usefixtures("runs_draw_nothing")
+@pytest.mark.real_time
 def test_from_an_empty_folder_and_a_served_bench_to_a_finished_run_with_no_yaml_typed(page, console, runs):
     simulator = build(smu="keithley236", clock=SystemClock(), temperature_K=295.0)
     with serve(simulator) as gateway:

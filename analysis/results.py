@@ -78,6 +78,12 @@ class Plot:
     notes: tuple[str, ...] = ()  # what a reader must know, to be printed beside the figure
 
 
+def plot_of(name: str, title: str, labels: tuple[str, str], *traces: Trace, **more: Any) -> Plot:
+    """A plot of those traces that have points. `labels` are for the x and y axes."""
+    drawn = tuple(trace for trace in traces if len(trace.x))
+    return Plot(name=name, title=title, x_label=labels[0], y_label=labels[1], traces=drawn, **more)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MethodResult(Plottable):
     """One method's result, or in `skipped` the reason why it has none.

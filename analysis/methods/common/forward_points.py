@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...curve import FloatArray
+from ...results import Estimate
 
 NUDGE = 1e-3  # of a sigma: small enough for a derivative, large enough to clear rounding
 
@@ -23,7 +24,8 @@ class ForwardPoints:
     voltage_V: FloatArray
     log_current: FloatArray  # ln(I/A)
     current_A: FloatArray
-    sigma: FloatArray  # of ln I
+    sigma: FloatArray  # the noise of ln I
+    tolerance: FloatArray  # how far ln I may lie from a method's law, noise included; it sets the weights
     slope_V: FloatArray  # a rough dV/d ln I
 
     def __len__(self) -> int:
@@ -40,9 +42,9 @@ class ForwardPoints:
         ]
 
     @property
-    def voltage_weight(self) -> FloatArray:
-        """One over each point's error, referred to the voltage."""
-        return 1 / (self.sigma * self.slope_V)
+    def sigma_V(self) -> FloatArray:
+        """The tolerance, referred to the voltage."""
+        return self.tolerance * self.slope_V
 
     @property
     def nominal(self) -> "ForwardPoints":
@@ -66,7 +68,9 @@ class ForwardPoints:
         means = ForwardPoints(
             *(np.add.reduceat(values * weight, starts, axis=-1) / total for values in vars(self).values())
         )
-        return replace(means, sigma=total**-0.5)
+        return replace(
+            means, sigma=total**-0.5, tolerance=np.add.reduceat(self.tolerance**-2.0, starts) ** -0.5
+        )
 
     def progress(self) -> FloatArray:
         """Each point's position from 0 to 1, half by V and half by ln I, to weigh both parts equally."""
@@ -81,6 +85,11 @@ class ForwardPoints:
 def spread(stack: FloatArray) -> FloatArray:
     """The sigma of a quantity that was computed from perturbed points."""
     return np.sqrt(((stack[1:] - stack[0]) ** 2).sum(axis=0)) / NUDGE
+
+
+def estimate(stack: FloatArray) -> Estimate:
+    """The value and sigma of a number that was computed from perturbed points."""
+    return Estimate(float(stack[0]), float(spread(stack)))
 
 
 def rough_slope_V(voltage_V: FloatArray, log_current: FloatArray) -> FloatArray:

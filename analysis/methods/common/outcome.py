@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...constants import ASSUMED_SIGMA_K
-from ...curve import Curve, FloatArray, Notice
+from ...curve import Curve, Notice
 from ...fitting.budget import with_budgets
 from ...fitting.parameters import RS_SIGMAS
 from ...fitting.verdicts import n_below_1
@@ -14,7 +14,6 @@ from ...options import Options
 from ...results import Estimate, Findings, MethodResult, Parameters, Plot, reasons_of, values_of
 from ...uncertainty import LIMIT_TO_SIGMA
 from .default_fit import temperature_and_notices
-from .forward_points import ForwardPoints, spread
 from .guard import NotApplicable, expected_sa_star_A_K2, missing_emission_constants
 from .survey import Survey
 
@@ -22,20 +21,12 @@ N_RANGE = (0.2, 200.0)  # even a wrong temperature leaves a real n inside this
 RS_NOT_REACHED = "the window does not reach far enough into the resistive part to show R_s"
 
 
-def estimate(stack: FloatArray) -> Estimate:
-    """The value and sigma of a number that was computed from perturbed points."""
-    return Estimate(float(stack[0]), float(spread(stack)))
-
-
 def method_result(
-    curve: Curve,
     seen: Survey,
-    used: ForwardPoints,
-    *,
     n: Estimate | str,
     log_is: Estimate,
     rs_ohm: Estimate | str,
-    plots: Sequence[Plot],
+    *plots: Plot,
     extra: Findings | None = None,
     notices: Sequence[Notice] = (),
     details: Mapping[str, Any] | None = None,
@@ -45,23 +36,26 @@ def method_result(
         raise NotApplicable(
             "this method cannot tell n from these points: too few, too noisy or too resistive"
         )
-    is_A = math.exp(log_is.value)
+    is_A, barrier = math.exp(log_is.value), missing_emission_constants(seen.curve)
+    if expected_sa_star_A_K2(seen.curve):
+        barrier_eV = seen.thermal_V * (seen.log_emission - log_is.value)
+        barrier = Estimate(barrier_eV, seen.thermal_V * (log_is.sigma or 0.0))
     found: Findings = {
         "n": n,
         "is_A": Estimate(is_A, is_A * (log_is.sigma or 0.0)) if is_A else "too small to be represented",
-        "phi_b_eV": _barrier(curve, seen, log_is),
+        "phi_b_eV": barrier,
         "rs_ohm": rs_ohm if isinstance(rs_ohm, str) else shown_resistance(rs_ohm),
         **(extra or {}),
     }
     result = MethodResult(
         parameters=values_of(found),
         null_reasons=reasons_of(found),
-        window_V=seen.recorded_window_V(used),
-        warnings=(*notices, *seen.notices),
+        window_V=seen.window_V,
+        warnings=(*notices, *seen.notices, *temperature_and_notices(seen.curve)[1]),
         details=details or {},
-        plots=tuple(plots),
+        plots=plots,
     )
-    return with_inputs(result, curve, Options(), {})
+    return with_inputs(result, seen.curve, Options(), {})
 
 
 def with_inputs(result: MethodResult, curve: Curve, options: Options, fitted: Parameters) -> MethodResult:
@@ -94,21 +88,3 @@ def with_inputs(result: MethodResult, curve: Curve, options: Options, fitted: Pa
 def shown_resistance(rs_ohm: Estimate) -> Estimate | str:
     """Returns R_s if it is significant against its sigma, or else the reason why there is none."""
     return rs_ohm if rs_ohm.value > RS_SIGMAS * (rs_ohm.sigma or 0.0) else RS_NOT_REACHED
-
-
-def _barrier(curve: Curve, seen: Survey, log_is: Estimate) -> Estimate | str:
-    if expected_sa_star_A_K2(curve) is None:
-        return missing_emission_constants(curve)
-    value = seen.thermal_V * (log_emission(curve, seen) - log_is.value)
-    return Estimate(value, seen.thermal_V * (log_is.sigma or 0.0))
-
-
-def log_emission(curve: Curve, seen: Survey) -> float:
-    """ln(S·A*·T²/A); 0 where that is not known, which shifts a plot and changes no n, I_s or R_s."""
-    sa_star = expected_sa_star_A_K2(curve)
-    return math.log(sa_star * seen.temperature_K**2) if sa_star else 0.0
-
-
-def emission_label(curve: Curve) -> str:
-    """How `log_emission` scales the current, for an axis label."""
-    return "I/SA*T²" if expected_sa_star_A_K2(curve) else "I/1 A"

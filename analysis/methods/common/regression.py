@@ -7,30 +7,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...curve import FloatArray
-from ...results import Estimate, Plot, Trace
+from ...results import Estimate, Plot, Trace, plot_of
 
 Column = FloatArray | float
 
+SIGNIFICANT_SIGMAS = 3.0  # noise alone gets this far once in 370 times
 
-def solve_stack(columns: Sequence[Column], y: FloatArray, weight: FloatArray) -> FloatArray:
-    """Coefficients c that minimise Σ(weight·(y − Σ c_k·column_k))², summed over the last axis.
+
+def solve_stack(columns: Sequence[Column], y: FloatArray, sigma: Column) -> FloatArray:
+    """Coefficients c that minimise Σ((y − Σ c_k·column_k)/sigma)², summed over the last axis.
 
     Leading axes are independent problems. The result has the coefficient first, so it unpacks.
     """
     *stacked, target = np.broadcast_arrays(*columns, y)
-    design = np.stack(stacked, axis=-2) * weight
+    design = np.stack(stacked, axis=-2) / sigma
     scale = np.sqrt((design**2).sum(axis=-1, keepdims=True))
     design /= scale
     normal = design @ design.swapaxes(-1, -2)
-    solution = np.linalg.solve(normal, design @ (target * weight)[..., None]) / scale
+    solution = np.linalg.solve(normal, design @ (target / sigma)[..., None]) / scale
     return np.moveaxis(solution[..., 0], -1, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class LinearFit:
+    """A weighted least-squares fit. Leading axes, if there are any, run over independent fits."""
+
     coefficients: FloatArray
     influence: FloatArray  # how each coefficient (row) moves with each y (column)
-    residuals: FloatArray  # in units of the sigma that was given
+    covariance: FloatArray  # for independent errors of the size that was given
+    residuals: FloatArray  # in units of that sigma
     sigma: FloatArray
 
     @property
@@ -42,25 +47,23 @@ class LinearFit:
         """Root of the reduced χ²."""
         return float(np.sqrt(self.residuals @ self.residuals / self.freedom)) if self.freedom else 1.0
 
-    @property
-    def covariance(self) -> FloatArray:
-        """For independent errors of the size that was given."""
-        spread = self.influence * self.sigma
-        return spread @ spread.T
-
     def estimate(self, index: int) -> Estimate:
         return Estimate(float(self.coefficients[index]), float(np.sqrt(self.covariance[index, index])))
 
 
 def fit_linear(columns: Sequence[Column], y: FloatArray, sigma: Column) -> LinearFit:
-    """Weighted least squares of y on the columns."""
-    *stacked, errors, _ = np.broadcast_arrays(*columns, sigma, y)
-    design = np.stack(stacked, axis=1) / errors[:, None]
-    scale = np.sqrt((design**2).sum(axis=0))
-    q, r = np.linalg.qr(design / scale)
-    influence = np.linalg.solve(r, q.T) / scale[:, None] / errors
-    coefficients = influence @ y
-    return LinearFit(coefficients, influence, y / errors - design @ coefficients, errors)
+    """Weighted least squares of y on the columns. A point with an infinite sigma does not count."""
+    *stacked, errors, y = np.broadcast_arrays(*columns, sigma, y)
+    q, r = np.linalg.qr(np.stack(stacked, axis=-1) / errors[..., None])
+    inverse, scaled = np.linalg.inv(r), (y / errors)[..., None]
+    projection = q.swapaxes(-1, -2) @ scaled
+    return LinearFit(
+        coefficients=(inverse @ projection)[..., 0],
+        influence=inverse @ q.swapaxes(-1, -2) / errors[..., None, :],
+        covariance=inverse @ inverse.swapaxes(-1, -2),
+        residuals=(scaled - q @ projection)[..., 0],
+        sigma=errors,
+    )
 
 
 def correlation_penalty(residuals: FloatArray) -> float:
@@ -75,7 +78,7 @@ def correlation_penalty(residuals: FloatArray) -> float:
     return float(np.sqrt(min((1 + r) / max(1 - r, 1e-9), max(count / 3, 1.0))))
 
 
-def line_trace(x: FloatArray, intercept: float, slope: float, label: str = "line") -> Trace:
+def line_trace(x: ArrayLike, intercept: float, slope: float, label: str = "line") -> Trace:
     """The straight line over the range of x."""
     ends = np.array([np.min(x), np.max(x)])
     return Trace(label, ends, intercept + slope * ends, "line")
@@ -85,5 +88,4 @@ def line_plot(
     name: str, title: str, labels: tuple[str, str], points: Trace, line: ArrayLike, out_to: ArrayLike = ()
 ) -> Plot:
     """Points and their `line`, which is (intercept, slope). It is also drawn `out_to` these values of x."""
-    traces = points, line_trace(np.append(points.x, out_to), *np.asarray(line))
-    return Plot(name=name, title=title, x_label=labels[0], y_label=labels[1], traces=traces)
+    return plot_of(name, title, labels, points, line_trace(np.append(points.x, out_to), *np.asarray(line)))

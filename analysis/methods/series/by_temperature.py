@@ -157,7 +157,7 @@ def fit_over_temperature(
 
 
 def richardson_line(
-    readings: TemperatureTable, curve: Curve, options: Options, *, name: str, title: str, y_label: str
+    readings: TemperatureTable, curve: Curve, options: Options, name: str, title: str, y_label: str
 ) -> MethodResult:
     """φ and S·A* from readings that follow ln(S·A*) − φ·q/kT. `curve` gives the area and material."""
     fit = fit_over_temperature([1.0, -readings.beta_per_V], readings.value, readings.sigma)

@@ -5,15 +5,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ...options import Options
 from ...results import CurveResult, Estimate, MethodResult
-from ..common.extrema import turning_point
+from ..common.extrema import extrema
+from ..common.forward_points import estimate
 from ..common.guard import NotApplicable, guarded
-from ..common.outcome import estimate
 from ..common.survey import survey
 from ..single_curve.manificier import manificier
+from ..single_curve.norde import log_saturation
 from .by_temperature import (
     DEFAULTS,
     curvature_notices,
@@ -121,9 +120,8 @@ def _sato_ordinate(result: CurveResult) -> Estimate:
     if n.value > SATO_LARGEST_N:
         raise NotApplicable(f"n is {n.value:.3g}, and F₁ has a minimum only for n well below 2")
     seen = survey(result.curve)
-    minimum = turning_point(seen.perturbed(), log_weight_V=2 * seen.thermal_V)
-    bias, log_current = minimum.voltage_V / seen.thermal_V, np.log(minimum.current_A)
-    # With F₁ written out, (2 − F₂)/n − 1 = ln(I₀/T²) − 1 − (qV₀/kT − 2)/n.
-    ordinate = estimate(log_current - 2 * math.log(temperature_of(result)) - 1 - (bias - 2) / n.value)
-    from_n = (bias[0] - 2) / n.value**2 * (n.sigma or 0.0)
-    return Estimate(ordinate.value, math.hypot(ordinate.sigma or 0.0, from_n))
+    gamma, minimum = extrema(seen, [2.0], of_resistance=False, fewest=1)
+    # With F₁ written out, (2 − F₂)/n − 1 is ln(I_s/T²) with the I_s of Bohlin's eq. 7.
+    log_is = estimate(log_saturation(minimum, gamma, n.value, seen.thermal_V)[:, 0])
+    from_n = (minimum.voltage_V[0, 0] / seen.thermal_V - 2) / n.value**2 * (n.sigma or 0.0)
+    return Estimate(log_is.value - 2 * math.log(seen.temperature_K), math.hypot(log_is.sigma or 0.0, from_n))

@@ -7,11 +7,11 @@ import numpy as np
 from ...curve import Curve, FloatArray, Notice
 from ...results import MethodResult, Trace
 from ...units import format_quantity
-from ..common.forward_points import ForwardPoints, spread
+from ..common.forward_points import ForwardPoints, estimate, spread
 from ..common.guard import NotApplicable, guarded
-from ..common.outcome import emission_label, estimate, log_emission, method_result, shown_resistance
-from ..common.regression import line_plot, solve_stack
-from ..common.survey import Window, survey
+from ..common.outcome import method_result, shown_resistance
+from ..common.regression import SIGNIFICANT_SIGMAS, line_plot, solve_stack
+from ..common.survey import FEWEST_POINTS, Window, survey
 
 MOST_GROUPS = 24
 CHORD_SIGMAS = 25.0  # a chord's rise in ln I over its error, so that noise barely moves its slope
@@ -24,7 +24,7 @@ def chord_ends(points: ForwardPoints, stack: ForwardPoints) -> tuple[ForwardPoin
     while True:
         means = points.averaged(group)
         clearance = np.diff(means.log_current) / np.hypot(means.sigma[1:], means.sigma[:-1])
-        if len(means) <= 4 or clearance.min() >= CHORD_SIGMAS:
+        if len(means) <= FEWEST_POINTS or clearance.min() >= CHORD_SIGMAS:
             break
         numbers, worst = np.unique(group), np.argmin(clearance)
         group[group == numbers[worst + 1]] = numbers[worst]
@@ -46,7 +46,7 @@ def chords(points: ForwardPoints, stack: ForwardPoints) -> Chords:
     lower, upper = chord_ends(points, stack)
     if len(lower) < 2 or not (upper.log_current > lower.log_current).all():
         raise NotApplicable("the window has too few points, or too much noise, for a derivative")
-    below, above = lower.voltage_weight**-2, upper.voltage_weight**-2
+    below, above = lower.sigma_V**2, upper.sigma_V**2
     covariance = np.diag(below + above) - np.diag(above[:-1], 1) - np.diag(above[:-1], -1)
     return Chords(
         upper.voltage_V - lower.voltage_V,
@@ -59,7 +59,7 @@ def chords(points: ForwardPoints, stack: ForwardPoints) -> Chords:
 def _chord_line(x: FloatArray, y: FloatArray, rises: Chords, to_volts: FloatArray) -> FloatArray:
     """Intercept and slope, weighted for errors in y that `to_volts` turns into errors of the rises."""
     weight = (rises.weight * to_volts).T
-    return solve_stack([np.ones(len(weight)) @ weight, x @ weight], y @ weight, np.ones(len(weight)))
+    return solve_stack([np.ones(len(weight)) @ weight, x @ weight], y @ weight, 1.0)
 
 
 def cheung_line(rises: Chords) -> FloatArray:
@@ -96,39 +96,27 @@ def cheung(curve: Curve, *, window_V: Window = None) -> MethodResult:
     points, stack = seen.points, seen.perturbed()
     rises = chords(points, stack)
     slope_V, rs_ohm = cheung_line(rises)
-    emission = log_emission(curve, seen)
-    h_V = points.voltage_V - slope_V[:, None] * (stack.log_current - emission)
-    n_phi_V, rs_h_ohm = solve_stack([1.0, stack.current_A], h_V, points.voltage_weight)
+    h_V = points.voltage_V - slope_V[:, None] * (stack.log_current - seen.log_emission)
+    n_phi_V, rs_h_ohm = solve_stack([1.0, stack.current_A], h_V, points.sigma_V)
     first, second, notices = estimate(rs_ohm), estimate(rs_h_ohm), []
-    if abs(first.value - second.value) > max(RS_AGREEMENT * abs(first.value), 3 * (first.sigma or 0.0)):
+    if abs(first.value - second.value) > max(
+        RS_AGREEMENT * abs(first.value), SIGNIFICANT_SIGMAS * (first.sigma or 0.0)
+    ):
         message = (
             f"The two plots give {format_quantity(first.value, 'Ω', digits=3)} and "
             f"{format_quantity(second.value, 'Ω', digits=3)} for R_s; they should agree."
         )
         notices.append(Notice("resistances_disagree", message))
     current_A, local_V = rises.current_A[0] / rises.log_current[0], rises.voltage_V / rises.log_current
-    derivative = line_plot(
-        "cheung",
-        "Cheung plot",
-        ("Current (A)", "dV/d ln I (V)"),
-        Trace("chords", current_A, local_V[0], y_sigma=spread(local_V)),
-        (slope_V[0], rs_ohm[0]),
-        out_to=0,
-    )
-    labels = "Current (A)", f"H = V − (nkT/q)·ln({emission_label(curve)}) (V)"
-    h_points = Trace("points", points.current_A, h_V[0])
-    h_plot = line_plot("cheung_h", "Cheung's H(I)", labels, h_points, (n_phi_V[0], rs_h_ohm[0]), out_to=0)
-    return method_result(
-        curve,
-        seen,
-        points,
-        n=estimate(slope_V / seen.thermal_V),
-        log_is=estimate(emission - n_phi_V / slope_V),
-        rs_ohm=first,
-        extra={"rs_h_ohm": shown_resistance(second)},
-        notices=notices,
-        plots=[derivative, h_plot],
-    )
+    trace = Trace("chords", current_A, local_V[0], y_sigma=spread(local_V))
+    labels = "Current (A)", "dV/d ln I (V)"
+    derivative = line_plot("cheung", "Cheung plot", labels, trace, (slope_V[0], rs_ohm[0]), out_to=0)
+    trace = Trace("points", points.current_A, h_V[0])
+    labels = "Current (A)", f"H = V − (nkT/q)·ln({seen.emission_label}) (V)"
+    h_plot = line_plot("cheung_h", "Cheung's H(I)", labels, trace, (n_phi_V[0], rs_h_ohm[0]), out_to=0)
+    n, log_is = estimate(slope_V / seen.thermal_V), estimate(seen.log_emission - n_phi_V / slope_V)
+    extra = {"rs_h_ohm": shown_resistance(second)}
+    return method_result(seen, n, log_is, first, derivative, h_plot, extra=extra, notices=notices)
 
 
 @guarded
@@ -162,18 +150,11 @@ def werner(curve: Curve, *, window_V: Window = None) -> MethodResult:
     per_V, fall = _chord_line(conductance_S, ratio_per_V, rises, rises.voltage_V)
     rs_ohm = -fall / per_V
     junction_V = points.voltage_V - rs_ohm[:, None] * stack.current_A
-    (log_is,) = solve_stack([1.0], stack.log_current - per_V[:, None] * junction_V, points.voltage_weight)
+    (log_is,) = solve_stack([1.0], stack.log_current - per_V[:, None] * junction_V, points.sigma_V)
     # Out to the second intercept, unless that lies far beyond the data.
     reach_S = 1 / rs_ohm[0] if 0 < 1 / rs_ohm[0] < 3 * conductance_S[0].max() else 0.0
     trace = Trace("chords", conductance_S[0], ratio_per_V[0], y_sigma=spread(ratio_per_V))
     labels = "G = dI/dV (S)", "G/I (1/V)"
     plot = line_plot("werner", "Werner plot", labels, trace, (per_V[0], fall[0]), out_to=(0, reach_S))
-    return method_result(
-        curve,
-        seen,
-        points,
-        n=estimate(1 / (per_V * seen.thermal_V)),
-        log_is=estimate(log_is),
-        rs_ohm=estimate(rs_ohm),
-        plots=[plot],
-    )
+    n = estimate(1 / (per_V * seen.thermal_V))
+    return method_result(seen, n, estimate(log_is), estimate(rs_ohm), plot)

@@ -1,6 +1,5 @@
 """Manificier's two methods, which also work for an illuminated cell."""
 
-import contextlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,13 +10,12 @@ import numpy as np
 from ...branch import forward_branch
 from ...constants import thermal_voltage_V
 from ...curve import Curve, FloatArray
-from ...results import MethodResult, Plot, Trace
+from ...results import MethodResult, Plot, Trace, plot_of
 from ...units import format_quantity
-from ..common.extrema import Extremum, arc_at, spread_currents_A, turning_point
-from ..common.forward_points import spread
+from ..common.extrema import Tangents, extrema, solve_tangents, spread_currents_A, tangents_at
+from ..common.forward_points import estimate
 from ..common.guard import NotApplicable, guarded
-from ..common.outcome import estimate, method_result
-from ..common.regression import solve_stack
+from ..common.outcome import method_result
 from ..common.survey import Survey, Window, survey
 
 TOUCHING_POINTS = 5
@@ -72,21 +70,24 @@ def manificier(
     """
     dark, shift_A = _in_the_dark(curve, photocurrent_A)
     seen = survey(dark, window_V)
+    _, slope_V, rs_ohm = seen.line.coefficients
     if resistances_ohm is None:
-        currents_A = spread_currents_A(seen, TOUCHING_POINTS, from_knee=0.02)
-        resistances_ohm = [float(f"{r:.4g}") for r in seen.rs_ohm + seen.slope_V / currents_A]
-    stack = seen.perturbed()
-    maxima: dict[float, Extremum] = {}
-    for resistance in sorted({r for r in resistances_ohm if r > 0}, reverse=True):
-        with contextlib.suppress(NotApplicable):
-            maxima[resistance] = turning_point(stack, resistance_ohm=resistance)
-    if len(maxima) < 2:
-        raise NotApplicable("F has a maximum inside the window for fewer than two values of R₀")
-    current_A = np.stack([maximum.current_A for maximum in maxima.values()], axis=-1)
-    voltage_V = np.stack([maximum.voltage_V for maximum in maxima.values()], axis=-1)
-    r0_ohm = np.array(list(maxima))
-    plot = _maxima_plot(seen, r0_ohm, voltage_V[0], current_A[0])
-    return _result(curve, seen, r0_ohm, voltage_V, current_A, shift_A, plot)
+        resistances_ohm = [
+            float(f"{r:.4g}") for r in rs_ohm + slope_V / spread_currents_A(seen, TOUCHING_POINTS)
+        ]
+    r0_ohm, maxima = extrema(seen, sorted({r for r in resistances_ohm if r > 0})[::-1], of_resistance=True)
+    peaks_V, traces = maxima.voltage_V[0] - r0_ohm * maxima.current_A[0], []
+    for resistance, peak_V in zip(r0_ohm, peaks_V, strict=True):
+        function_V = seen.points.voltage_V - resistance * seen.points.current_A
+        shown = function_V > min(peak_V, function_V.max()) - 3 * slope_V
+        traces.append(
+            Trace(f"R₀ = {resistance:g} Ω", seen.points.current_A[shown], function_V[shown], "line")
+        )
+    traces.append(Trace("maximum", maxima.current_A[0], peaks_V, "marker"))
+    plot = plot_of(
+        "manificier", "Manificier's F(I)", ("Current (A)", "F = V − R₀·I (V)"), *traces, log_x=True
+    )
+    return _result(seen, maxima, shift_A, plot)
 
 
 @guarded
@@ -123,20 +124,20 @@ def manificier_graphical(
     """
     dark, shift_A = _in_the_dark(curve, photocurrent_A)
     seen = survey(dark, window_V)
-    chosen_A = (
-        spread_currents_A(seen, TOUCHING_POINTS, from_knee=0.1)
-        if currents_A is None
-        else np.unique(currents_A)
-    )
+    chosen_A = spread_currents_A(seen, TOUCHING_POINTS) if currents_A is None else np.unique(currents_A)
     chosen_A = chosen_A[(chosen_A >= seen.points.current_A.min()) & (chosen_A <= seen.points.current_A.max())]
     if len(chosen_A) < 2:
         raise NotApplicable("fewer than two of the chosen currents lie inside the window")
-    stack = seen.perturbed()
-    arcs = [(arc_at(stack, current_A), current_A) for current_A in chosen_A]
-    r0_ohm = np.stack([arc.slope_V / at_A + arc.resistance_ohm for arc, at_A in arcs], axis=-1)
-    voltage_V = np.stack([arc.voltage_V(at_A) for arc, at_A in arcs], axis=-1)
-    plot = _tangent_plot(seen, r0_ohm[0], voltage_V[0], chosen_A)
-    return _result(curve, seen, r0_ohm, voltage_V, chosen_A, shift_A, plot)
+    tangents, points = tangents_at(seen, chosen_A), seen.points[seen.points.current_A < 2 * chosen_A.max()]
+    traces = [Trace("curve", points.voltage_V, points.current_A)]
+    for at_V, at_A, r0_ohm in zip(*(values[0] for values in tangents), strict=True):
+        step_V = np.array([-r0_ohm * at_A, max(0.3 * r0_ohm * at_A, 0.15 * np.ptp(points.voltage_V))])
+        label = format_quantity(r0_ohm, "Ω", digits=3)
+        traces.append(Trace(label, at_V + step_V, at_A + step_V / r0_ohm, "line"))
+    traces.append(Trace("chosen point", tangents.voltage_V[0], chosen_A, "marker"))
+    labels = "Forward voltage (V)", "Current (A)"
+    plot = plot_of("manificier_graphical", "Manificier's tangents", labels, *traces)
+    return _result(seen, tangents, shift_A, plot)
 
 
 def _in_the_dark(curve: Curve, photocurrent_A: float | None) -> tuple[Curve, float]:
@@ -155,76 +156,13 @@ def _in_the_dark(curve: Curve, photocurrent_A: float | None) -> tuple[Curve, flo
     return replace(curve, current_A=generator_sign * current_A), abs(at_zero_A)
 
 
-def _result(
-    curve: Curve,
-    seen: Survey,
-    r0_ohm: FloatArray,
-    voltage_V: FloatArray,
-    current_A: FloatArray,
-    shift_A: float,
-    plot: Plot,
-) -> MethodResult:
-    """Eq. 8 as the weighted line R₀ = R_s + (n·kT/q)/I_M, which for two points is eq. 9."""
-    r0_ohm, current_A = np.broadcast_arrays(r0_ohm, current_A)
-    weight = 1 / spread(r0_ohm - seen.slope_V / current_A)
-    rs_ohm, slope_V = solve_stack([1.0, 1 / current_A], r0_ohm, weight)
-    # Eq. 10, for ln I_s = ln(S·A*·T²) − qφ/kT.
-    each = np.log(current_A) - 1 - (voltage_V - r0_ohm * current_A) / slope_V[:, None]
-    (log_is,) = solve_stack([1.0], each, 1 / spread(each))
+def _result(seen: Survey, tangents: Tangents, shift_A: float, plot: Plot) -> MethodResult:
+    """The result from all the tangents, with what eq. 9 gives for each pair of neighbours."""
+    _, current_A, r0_ohm = tangents
     pairs = []
     for first, second in itertools.pairwise(zip(r0_ohm.T, current_A.T, strict=True)):
-        pair_ohm, pair_n = resistance_and_ideality(first, second, seen.temperature_K)
-        pairs.append(
-            {
-                "r0_ohm": [first[0][0], second[0][0]],
-                "current_A": [first[1][0], second[1][0]],
-                "rs_ohm": estimate(pair_ohm),
-                "n": estimate(pair_n),
-            }
-        )
-    return method_result(
-        curve,
-        seen,
-        seen.points,
-        n=estimate(slope_V / seen.thermal_V),
-        log_is=estimate(log_is),
-        rs_ohm=estimate(rs_ohm),
-        details={"pairs": pairs, "photocurrent_A": shift_A},
-        plots=[plot],
-    )
-
-
-def _maxima_plot(seen: Survey, r0_ohm: FloatArray, voltage_V: FloatArray, current_A: FloatArray) -> Plot:
-    points, peaks_V = seen.points, voltage_V - r0_ohm * current_A
-    traces = []
-    for resistance, peak_V in zip(r0_ohm, peaks_V, strict=True):
-        function_V = points.voltage_V - resistance * points.current_A
-        shown = function_V > min(peak_V, function_V.max()) - 3 * seen.slope_V
-        traces.append(Trace(f"R₀ = {resistance:g} Ω", points.current_A[shown], function_V[shown], "line"))
-    return Plot(
-        name="manificier",
-        title="Manificier's F(I)",
-        x_label="Current (A)",
-        y_label="F = V − R₀·I (V)",
-        traces=(*traces, Trace("maximum", current_A, peaks_V, "marker")),
-        log_x=True,
-    )
-
-
-def _tangent_plot(seen: Survey, r0_ohm: FloatArray, voltage_V: FloatArray, current_A: FloatArray) -> Plot:
-    points = seen.points[seen.points.current_A < 2 * current_A.max()]
-    traces = [Trace("curve", points.voltage_V, points.current_A)]
-    for resistance, at_V, at_A in zip(r0_ohm, voltage_V, current_A, strict=True):
-        step_V = np.array([-resistance * at_A, max(0.3 * resistance * at_A, 0.15 * np.ptp(points.voltage_V))])
-        traces.append(
-            Trace(
-                format_quantity(resistance, "Ω", digits=3), at_V + step_V, at_A + step_V / resistance, "line"
-            )
-        )
-    return Plot(
-        name="manificier_graphical",
-        title="Manificier's tangents",
-        x_label="Forward voltage (V)",
-        y_label="Current (A)",
-        traces=(*traces, Trace("chosen point", voltage_V, current_A, "marker")),
-    )
+        pair_ohm, pair_n = map(estimate, resistance_and_ideality(first, second, seen.temperature_K))
+        inputs = {"r0_ohm": [first[0][0], second[0][0]], "current_A": [first[1][0], second[1][0]]}
+        pairs.append(inputs | {"rs_ohm": pair_ohm, "n": pair_n})
+    details = {"pairs": pairs, "photocurrent_A": shift_A}
+    return method_result(seen, *solve_tangents(seen, tangents), plot, details=details)

@@ -1,14 +1,16 @@
 """Tsukanov's three-point start, refined by conjugate gradients."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...curve import Curve, FloatArray
 from ...diode import junction_bias
-from ...results import MethodResult, Plot, Trace
-from ..common.forward_points import ForwardPoints
+from ...results import MethodResult, Trace, plot_of
+from ..common.forward_points import ForwardPoints, estimate
 from ..common.guard import NotApplicable, guarded
-from ..common.outcome import estimate, method_result
-from ..common.survey import Survey, Window, survey
+from ..common.outcome import method_result
+from ..common.survey import Window, survey
 
 START_SPAN = 1.5  # in ln I between the two low points: neighbours would differ mostly by noise
 MOST_RESTARTS = 12
@@ -44,51 +46,45 @@ def tsukanov(curve: Curve, *, window_V: Window = None) -> MethodResult:
     best = _conjugate_gradients(points, start)
     residuals, jacobian = _residuals(points, best)
     # To first order, a change in ln I moves the minimum by the least-squares solution for it.
-    stack = seen.perturbed()
+    stack = replace(seen, departures=seen.departures._replace(foot=0.0)).perturbed()  # the model has the "−1"
     scale = np.linalg.norm(jacobian, axis=0)
     moves = (stack.log_current - points.log_current) @ np.linalg.pinv(jacobian / scale).T / scale
     log_is, log_slope, rs_ohm = (best + moves).T
     before = _residuals(points, start)[0]
-    return method_result(
-        curve,
-        seen,
-        points,
-        n=estimate(np.exp(log_slope) / seen.thermal_V),
-        log_is=estimate(log_is),
-        rs_ohm=estimate(rs_ohm),
-        details={
-            "start": {"n": np.exp(start[1]) / seen.thermal_V, "is_A": np.exp(start[0]), "rs_ohm": start[2]},
-            "sum_before": float(before @ before),
-            "sum_after": float(residuals @ residuals),
-        },
-        plots=[_plot(seen, start, best)],
+    details = {
+        "start": {"n": np.exp(start[1]) / seen.thermal_V, "is_A": np.exp(start[0]), "rs_ohm": start[2]},
+        "sum_before": float(before @ before),
+        "sum_after": float(residuals @ residuals),
+    }
+    lines = (
+        Trace(label, points.voltage_V, np.exp(_log_model(points.voltage_V, parameters)[0]), "line")
+        for label, parameters in (("three-point start", start), ("refined", best))
     )
+    labels = "Forward voltage (V)", "Current (A)"
+    plot = plot_of("tsukanov", "Tsukanov's refinement", labels, *seen.traces(), *lines, log_y=True)
+    n = estimate(np.exp(log_slope) / seen.thermal_V)
+    return method_result(seen, n, estimate(log_is), estimate(rs_ohm), plot, details=details)
 
 
 def _three_point_start(points: ForwardPoints) -> FloatArray:
     """(ln I_s, ln(n·kT/q), R_s) by the paper's eqs. 7 and 9."""
-    second = int(
-        np.clip(np.argmax(points.log_current > points.log_current[0] + START_SPAN), 1, len(points) - 2)
-    )
-    (v_1, v_2), (x_1, x_2) = points.voltage_V[[0, second]], points.log_current[[0, second]]
-    if not x_2 - x_1 > np.log(v_2 / v_1):
+    from scipy.optimize import newton
+
+    second = np.clip(np.argmax(points.log_current > points.log_current[0] + START_SPAN), 1, len(points) - 2)
+    low_V, log_A = points.voltage_V[[0, second]], points.log_current[[0, second]]
+    if not np.diff(log_A - np.log(low_V)) > 0:
         raise NotApplicable("at the low end of the window the current rises no faster than a resistor's")
 
-    def log_expm1(bias: float) -> float:
-        return bias + np.log(-np.expm1(-bias))
+    def log_is(log_slope: float) -> FloatArray:
+        """From each of the two points. They agree for the right slope."""
+        bias = low_V / np.exp(log_slope)
+        return log_A - bias - np.log(-np.expm1(-bias))
 
-    per_V = (x_2 - x_1) / (v_2 - v_1)
-    for _ in range(30):  # Newton's method on the ratio of the two equations, in which I_s cancels
-        miss = log_expm1(per_V * v_2) - log_expm1(per_V * v_1) - (x_2 - x_1)
-        step = miss / (v_1 / np.expm1(-per_V * v_1) - v_2 / np.expm1(-per_V * v_2))
-        per_V = max(per_V - step, per_V / 2)
-        if abs(step) < 1e-12 * per_V:
-            break
-    log_is = x_1 - log_expm1(per_V * v_1)
-    junction_V = np.logaddexp(points.log_current[-1] - log_is, 0) / per_V
-    return np.array(
-        [log_is, -np.log(per_V), max(points.voltage_V[-1] - junction_V, 0) / points.current_A[-1]]
-    )
+    guess = np.log(np.ptp(low_V) / np.ptp(log_A))
+    log_slope = float(newton(lambda trial: np.diff(log_is(trial))[0], guess, disp=False))
+    junction_V = np.logaddexp(points.log_current[-1] - log_is(log_slope)[0], 0) * np.exp(log_slope)
+    rs_ohm = max(points.voltage_V[-1] - junction_V, 0) / points.current_A[-1]
+    return np.array([log_is(log_slope)[0], log_slope, rs_ohm])
 
 
 def _log_model(voltage_V: FloatArray, parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -129,22 +125,3 @@ def _conjugate_gradients(points: ForwardPoints, start: FloatArray) -> FloatArray
         if np.linalg.norm(step) < 1e-4:
             return best
     raise NotApplicable("the conjugate gradients did not converge")
-
-
-def _plot(seen: Survey, start: FloatArray, best: FloatArray) -> Plot:
-    points, used = seen.branch, seen.points
-    rest = points[~np.isin(points.voltage_V, used.voltage_V)]
-    traces = (
-        Trace("fitted", used.voltage_V, used.current_A),
-        Trace("left out", rest.voltage_V, rest.current_A, "excluded"),
-        Trace("three-point start", used.voltage_V, np.exp(_log_model(used.voltage_V, start)[0]), "line"),
-        Trace("refined", used.voltage_V, np.exp(_log_model(used.voltage_V, best)[0]), "line"),
-    )
-    return Plot(
-        name="tsukanov",
-        title="Tsukanov's refinement",
-        x_label="Forward voltage (V)",
-        y_label="Current (A)",
-        traces=tuple(trace for trace in traces if len(trace.x)),
-        log_y=True,
-    )

@@ -183,3 +183,10 @@ def test_a_line_close_to_the_knee_is_said_to_be_bent_whatever_the_curve_does_abo
     result = semilog(read_curves(shared / "data/hard-measured/BAT41.csv")[0])
     assert "resistance_bends_line" in codes(result)
     assert abs(value(result, "n") - 1.03) < result.parameters["n"].total  # the default fit's n
+
+
+@pytest.mark.parametrize("name", [name for name in WITH_N if name != "tsukanov"])
+def test_a_resistance_that_falls_with_current_hardly_moves_n(name):
+    result = IV_METHODS[name](diode(n=1.2, root_V_per_A=1.0, top_V=2, points=201, **NOISY))
+    assert value(result, "n") == pytest.approx(1.2, rel=0.03)
+    assert abs(value(result, "n") - 1.2) < 2 * result.parameters["n"].sigma

@@ -195,3 +195,16 @@ def test_curves_whose_tags_differ_are_never_one_series():
     assert [entry["tags"] for entry in series] == [{"anneal": "none"}, {"anneal": "400 C"}]
     barriers = [entry["methods"]["richardson"]["parameters"]["phi_b0_eV"]["value"] for entry in series]
     assert barriers == pytest.approx([0.7, 0.8], abs=0.002)
+
+
+def test_an_irregular_top_does_not_tilt_the_lines_of_a_measured_series(shared):
+    """Each curve starts at 0.65 V, where n is 1.07 to 1.09, and its slope is irregular above 15 mA."""
+    results = [analyze_curve(curve) for curve in read_curves(shared / "data/dresden-pn-ivt-json/data.json")]
+    methods = analyze_sample(results, Options(), answer=False).methods
+    assert [row["n"].value for row in methods["de_iacovo"].details["curves"]] == pytest.approx(
+        [1.08] * 6, abs=0.03
+    )
+    for name in ("de_iacovo", "manificier_2t"):
+        assert value(methods[name], "phi_b0_eV") == pytest.approx(
+            value(methods["sato"], "phi_b0_eV"), abs=0.04
+        )

@@ -32,7 +32,7 @@ class Unit:
             return scaled * self.factor + self.offset if (self.factor, self.offset) != (1, 0) else scaled
 
 
-_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
+PREFIX_POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
 _PREFIX_NAMES = {"f": "femto", "p": "pico", "n": "nano", "u": "micro", "m": "milli", "k": "kilo", "M": "mega"}
 _SECONDS = {"s": 1, "sec": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
 _LENGTH_POWERS = {"nm": -7, "um": -4, "mm": -1, "cm": 0, "m": 2}
@@ -117,7 +117,7 @@ def format_quantity(value: float, unit: str, *, digits: int = 6) -> str:
     if unit in ("V", "A", "F", "S", "W", "Hz", "Ω", "ohm", "s") and value and math.isfinite(value):
         decade = int(f"{value:.{digits - 1}e}".partition("e")[2])
         power = min(max(decade // 3 * 3, -15), 0 if unit == "s" else 12)
-    prefix = next(prefix for prefix, its_power in _PREFIXES.items() if its_power == power)
+    prefix = next(prefix for prefix, its_power in PREFIX_POWERS.items() if its_power == power)
     rounded = float(f"{value / 10.0**power:.{digits}g}") + 0.0
     return f"{rounded:.{max(digits, 3)}g} {prefix.replace('u', 'µ')}{unit}".rstrip()
 
@@ -253,8 +253,10 @@ def _spellings(quantity: str) -> list[Unit]:
 
 def _prefixed(quantity: str) -> list[Unit]:
     symbol, names, prefixes = _PREFIXED[quantity]
-    units = [Unit(prefix + base, _PREFIXES[prefix]) for prefix in prefixes for base in (symbol, *names)]
-    spelled = [(_PREFIX_NAMES[prefix], _PREFIXES[prefix]) for prefix in prefixes if prefix in _PREFIX_NAMES]
+    units = [Unit(prefix + base, PREFIX_POWERS[prefix]) for prefix in prefixes for base in (symbol, *names)]
+    spelled = [
+        (_PREFIX_NAMES[prefix], PREFIX_POWERS[prefix]) for prefix in prefixes if prefix in _PREFIX_NAMES
+    ]
     return units + [Unit(prefix + name, power) for prefix, power in spelled for name in (symbol, *names)]
 
 

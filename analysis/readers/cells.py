@@ -13,6 +13,7 @@ from .options import AmbiguousFile
 Cell = float | str
 Decimal = Literal["point", "comma", "either"]
 MAX_CELL_CHARACTERS = 300
+MIN_ROWS = 3  # of a table
 _MOST_LISTED = 5
 
 
@@ -44,7 +45,7 @@ UNIT_IN_A_CELL = (
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?) ?(?P<digits>[.,]?\d(?:[\d.,]|[ '’](?=\d{3}(?!\d)))*)"
     r"(?:(?: ?[eEdD]| ?[x×*·] ?10 ?\^ ?)(?P<exponent>[+-]?\d+))?"
-    r"(?: ?(?:±|\+/-) ?[\d.]+(?:[eE][+-]?\d+)?)?"
+    r"(?: ?(?:±|\+/?-) ?[\d.,]+(?:[eE][+-]?\d+)?|\(\d+\))?"
     rf"(?: ?(?P<suffix>{UNIT_IN_A_CELL}|[fpnuμm]))?(?: ?#.*)?",
     re.ASCII,
 )

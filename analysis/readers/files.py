@@ -14,7 +14,7 @@ from ..curve import Curve, Notice
 from ..errors import InputError
 from ..text import decode_text
 from .alternatives import best_reading
-from .cells import Block, Row, listed
+from .cells import MIN_ROWS, Block, Row, listed
 from .conditions import with_conditions_of_file
 from .formats.delimited import Dialect, find_dialect, split_lines, text_rows
 from .formats.salvage import patterned_lines
@@ -26,9 +26,9 @@ from .options import AmbiguousFile, NoCurve, ReadOptions
 from .reading import Reading
 from .runs.stored import is_run
 from .samples import name_samples
-from .size_limits import MAX_CURVES, MAX_ROWS, file_bytes, require_at_most, require_small_table
+from .size_limits import MAX_CURVES, MAX_NOTES, MAX_ROWS, file_bytes, require_at_most, require_small_table
 from .tables.extraction import table_sweeps
-from .tables.finder import MAX_NOTES, MIN_ROWS, DataTable, find_tables
+from .tables.finder import DataTable, find_tables
 from .temperatures import settle_temperatures
 
 Sheets = Iterable[tuple[str, Iterable[Row | Block]]]

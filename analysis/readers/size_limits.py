@@ -18,6 +18,11 @@ MAX_CURVES = 10_000
 MAX_UNPACKED_BYTES = 300_000_000
 MAX_UNPACKED_VALUES = 10_000_000
 MAX_JSON_DEPTH = 32
+# How far the readers search for what is not data. These bound the time, and are far beyond usual files.
+MAX_NOTES = 1000  # rows above or below a table
+MAX_NOTE_CHARACTERS = 1000  # in such a row
+NEAREST_ROWS = 60  # to a table, in which its headings and units may stand
+TEXTS_KEPT = 4096  # parsed headings, keys and names; a batch of files asks about each many times
 
 
 class TooLarge(InputError):

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..units import ZERO_CELSIUS_K, Unit, find_unit
 from .alternatives import trial_fit
 from .metadata import names
-from .metadata.evidence import BARE_TEMPERATURE, FILE_NAME, Statement, surest
+from .metadata.evidence import BARE_TEMPERATURE, FILE_NAME, Statement, rounded, surest
 from .options import AmbiguousFile, ReadOptions
 from .reading import BARE_CODES, NAME_CODES, Reading, grouped
 
@@ -82,7 +82,7 @@ def _set(reading: Reading, kelvin: float | None, origin: str, *notices: Notice) 
 
 def _in_kelvin(number: float, unit: Unit | None) -> float | None:
     """The temperature that a number means in this unit, if it is a possible one."""
-    kelvin = round(unit.convert(number), 9) if unit else 0.0
+    kelvin = rounded(unit.convert(number)) if unit else 0.0
     return kelvin if 0 < kelvin <= names.HIGHEST_K else None
 
 

@@ -8,7 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...curve import FloatArray
-from ..cells import UNIT_IN_A_CELL, Block, Decimal, Row, cell_parser, count_numbers, decimal_mark
+from ..cells import (
+    MAX_CELL_CHARACTERS,
+    MIN_ROWS,
+    UNIT_IN_A_CELL,
+    Block,
+    Decimal,
+    Row,
+    cell_parser,
+    count_numbers,
+    decimal_mark,
+)
 from ..options import ReadOptions
 from ..size_limits import MAX_COLUMNS, MAX_LINE_CHARACTERS, require_at_most
 from .salvage import join_quoted_headings
@@ -23,7 +33,6 @@ _OPENS_WITH_NUMBER = re.compile(r"\s*[+−-]?\.?\d")
 _TWO_NUMBERS = re.compile(r"\d(?: ?\w?[VAF])?[\s;,|]+[+-]?\d")
 _BULK_LINES = 4096
 _SAMPLE_LINES = 80
-_LONGEST_NUMBER = 40  # characters
 
 
 @dataclass(frozen=True)
@@ -57,10 +66,10 @@ def find_dialect(lines: list[str], options: ReadOptions) -> Dialect | None:
         if len(found := {probe and probe[1] for probe in probes}) == 1 and (delimiter := found.pop()):
             return Dialect(delimiter, "point")
     candidates = [DELIMITERS[options.delimiter]] if options.delimiter else list(DELIMITERS.values())
-    for size in (_SAMPLE_LINES, 50 * _SAMPLE_LINES):
+    for size in (_SAMPLE_LINES, _BULK_LINES):
         sample = _sample(lines, size)
         scores = [_score(sample, delimiter) for delimiter in candidates]
-        if max(scores) >= 3 or (max(scores) > 0 and size > _SAMPLE_LINES):
+        if max(scores) >= MIN_ROWS or (max(scores) > 0 and size > _SAMPLE_LINES):
             delimiter = candidates[scores.index(max(scores))]
             return Dialect(delimiter, _decimal(sample, delimiter, options.decimal))
     return None
@@ -162,7 +171,7 @@ def _decimal(sample: list[str], delimiter: str, given: Decimal | None) -> Decima
 
 def _ends_in_cut_number(lines: list[str]) -> bool:
     """Whether the file ends inside a number: 1.23E-05 cut to 1.23 would pass for a reading."""
-    *before, last = (line[-_LONGEST_NUMBER:] for line in lines[-4:])
+    *before, last = (line[-MAX_CELL_CHARACTERS:] for line in lines[-4:])
     if len(lines) < 5 or not all(re.search(r"\d[eE]-0*(?:[3-9]|[1-9]\d+)$", line) for line in before):
         return False
     has_lost_its_exponent = re.search(r"[\s,;][+-]?[1-9]\.?\d*$", last) and not re.search(

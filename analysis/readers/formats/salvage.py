@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 
+from ..cells import MAX_CELL_CHARACTERS, MIN_ROWS
 from ..metadata.labels import names_a_curve, parse_label
+from ..size_limits import MAX_NOTE_CHARACTERS, MAX_NOTES
 
 _NUMBER = re.compile(r"([+-]\d+\.?\d*(?:[eE][+-]?\d+)?|(?<![\w.])\d+\.?\d*(?:[eE][+-]?\d+)?)", re.ASCII)
 _UNIT = re.compile(r" ?([fpnuµμmk]?[VAF]|K|°C|[kM]?Hz|m?s)(?![\w=:(]| [=:])")
-_PROBED_LINES = 400
-_MOST_NUMBERS = 40
-_LONGEST_FIELD = 80  # characters in a line that holds one named number
+_MOST_NUMBERS = 40  # in a line
 
 
 def patterned_lines(lines: list[str]) -> list[str] | None:
@@ -18,10 +18,10 @@ def patterned_lines(lines: list[str]) -> list[str] | None:
     Where the numbers have names, there is one line more, for the headings.
     """
     lines = _with_records_joined(lines)
-    probed = [line for line in lines[:: 1 + len(lines) // _PROBED_LINES] if line.strip()]
-    patterns = Counter(_pattern(line) for line in probed if len(line) < 1000)
+    probed = [line for line in lines[:: 1 + len(lines) // MAX_NOTES] if line.strip()]
+    patterns = Counter(_pattern(line) for line in probed if len(line) < MAX_NOTE_CHARACTERS)
     usual, count = patterns.most_common(1)[0] if patterns else (("",), 0)
-    if count < max(3, len(probed) / 2) or not 2 < len(usual) <= _MOST_NUMBERS:
+    if count < max(MIN_ROWS, len(probed) / 2) or not 2 < len(usual) <= _MOST_NUMBERS:
         return None
     headings = _headings(usual)
     if any(headings) and not names_a_curve([parse_label(heading) for heading in headings]):
@@ -33,7 +33,7 @@ def patterned_lines(lines: list[str]) -> list[str] | None:
             rewritten.append("\t".join(parts[1::2]))
             started = True
         else:
-            is_spoilt = started and len(parts) > 1 and parts[0].strip() == usual[0]
+            is_spoilt = started and len(parts) > 1 and _between(parts)[0] == usual[0]
             rewritten.append("nan\tnan" if is_spoilt else line)
     if any(headings):
         first = next(index for index, line in enumerate(lines) if _pattern(line) == usual)
@@ -43,11 +43,11 @@ def patterned_lines(lines: list[str]) -> list[str] | None:
 
 def _with_records_joined(lines: list[str]) -> list[str]:
     """Puts "V: 0.1" and "I: 2 nA" on one line, where a logger gives each number of a point its own."""
-    single = [(index, _pattern(line)) for index, line in enumerate(lines) if len(line) < _LONGEST_FIELD]
+    single = [(index, _pattern(line)) for index, line in enumerate(lines) if len(line) < MAX_CELL_CHARACTERS]
     counts = Counter(pattern for _, pattern in single if len(pattern) == 2 and pattern[0])
     most = max(counts.values(), default=0)
     fields = [pattern for pattern, count in counts.items() if 2 * count > most]
-    if len(fields) < 2 or most < 3:
+    if len(fields) < 2 or most < MIN_ROWS:
         return lines
     joined, start = list(lines), None
     for index, pattern in single:
@@ -60,7 +60,7 @@ def _with_records_joined(lines: list[str]) -> list[str]:
 
 def join_quoted_headings(lines: list[str]) -> None:
     """Joins the two lines on which a spreadsheet writes a heading that has a line break."""
-    for index in range(min(len(lines) - 1, _PROBED_LINES)):
+    for index in range(min(len(lines) - 1, MAX_NOTES)):
         line, following = lines[index], lines[index + 1]
         opens = line.count('"') % 2 and re.search(r'(?:^|[,;\t])"[^"]*$', line[-300:])
         if opens and re.match(r'[^"]{0,100}"(?:[,;\t]|$)', following):
@@ -72,7 +72,8 @@ def _pattern(line: str) -> tuple[str, ...]:
 
 
 def _between(parts: list[str]) -> tuple[str, ...]:
-    return tuple(text.strip() for text in parts[::2])
+    """The texts round the numbers. The brackets of a list of lists differ in its first and last line."""
+    return tuple(text.strip().strip("[]{},") for text in parts[::2])
 
 
 def _headings(between: tuple[str, ...]) -> list[str]:

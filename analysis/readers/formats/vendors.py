@@ -3,18 +3,20 @@
 import re
 
 from ...errors import InputError
-from ...units import Unit
+from ...units import PREFIX_POWERS, Unit
+from ..size_limits import MAX_NOTES
 
-_SPICE_POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0}
-_HEAD_LINES = 400
 _SCPI_HEADER = re.compile(r"(?m)^VOLT\d? *,CURR\d? *,(?:RES|TIME|STAT|SOUR)")
-# As Python and MATLAB write a column: V = [0.1, 0.2], or I = np.array([1e-9, 2e-9]).
-_ASSIGNED_LIST = re.compile(r"^\s*([^\W\d][\w ()]{0,40})[=:]\s*(?:[\w.]+\()?\[([-+.\deE, ]+)\]\)?;?\s*$")
+# As Python and MATLAB write a column: V = [0.1, 0.2], or I = np.array([1, 2]) * 1e-9  # A
+_ASSIGNED_LIST = re.compile(
+    r"^\s*(?P<name>[^\W\d][\w ()]{0,40})[=:]\s*(?:[\w.]+\()?\[(?P<values>[-+.\deE, ]+)\]\)?"
+    r"(?: ?\* ?1(?P<exponent>[eE][+-]?\d+))?;?\s*(?:[#%] ?(?:(?P<unit>\S{1,2})|.*))?\s*$"
+)
 
 
 def annotate(lines: list[str]) -> tuple[list[str], str | None]:
     """The lines, amended, and the name of the format where it is one of these."""
-    head = "\n".join(lines[:_HEAD_LINES])
+    head = "\n".join(lines[:MAX_NOTES])
     if head.startswith("LabVIEW Measurement"):
         return _labview(lines), "LabVIEW"
     if "ICCAP_INPUTS" in head:
@@ -25,9 +27,14 @@ def annotate(lines: list[str]) -> tuple[list[str], str | None]:
         return [_scpi_headings(line) if _SCPI_HEADER.match(line) else line for line in lines], "SCPI buffer"
     if head.startswith("DF-ISE text"):
         return _sentaurus(lines), "Sentaurus"
-    if "[" in head and sum(bool(_ASSIGNED_LIST.fullmatch(line)) for line in lines[:_HEAD_LINES]) > 1:
-        return [_ASSIGNED_LIST.sub(r"\1, \2", line) for line in lines], "lists"
+    if "[" in head and sum(bool(_ASSIGNED_LIST.fullmatch(line)) for line in lines[:MAX_NOTES]) > 1:
+        return [_ASSIGNED_LIST.sub(_list_as_row, line) for line in lines], "lists"
     return lines, None
+
+
+def _list_as_row(assigned: re.Match[str]) -> str:
+    values = (value + (assigned["exponent"] or "") for value in re.findall("[^, ]+", assigned["values"]))
+    return ", ".join([_typed_heading(assigned["name"], assigned["unit"]), *values])
 
 
 def _scpi_headings(line: str) -> str:
@@ -74,7 +81,7 @@ def _labview_headings(names: list[str], segment: dict[str, list[str]]) -> list[s
         is_x = name == "X_Value"
         unit = said("X_Unit_Label", column) if is_x else said("Y_Unit_Label", column - 1)
         name = said("X_Dimension", column) or "Time" if is_x else name
-        headings.append(f"{name} ({unit})" if unit else name)
+        headings.append(_typed_heading(name, unit))
     return headings
 
 
@@ -90,7 +97,7 @@ def _iccap(lines: list[str]) -> list[str]:
         elif value := re.match(
             r'\s*(?:MAIN\.)?(?:AD|AREA)\s+"\s*(\d+\.?\d*(?:[eE]-\d+)?)([fpnum]?)\s*"', line
         ):
-            area_m2 = Unit("", _SPICE_POWERS[value[2]]).convert(float(value[1]))
+            area_m2 = Unit("", PREFIX_POWERS[value[2]]).convert(float(value[1]))
             line = f"Area: {area_m2!r} m2" if 0 < area_m2 < 0.01 else ""  # AREA is often a mere multiplier
         elif line.lstrip().startswith("#"):
             names = line.lstrip()[1:].split()

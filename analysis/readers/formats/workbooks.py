@@ -11,12 +11,11 @@ from typing import Any
 from ...errors import InputError
 from ..cells import Block, Cell, Row, cell_parser, decimal_mark
 from ..options import ReadOptions, each_of
-from ..size_limits import MAX_COLUMNS, MAX_UNPACKED_BYTES, MAX_UNPACKED_VALUES, require_at_most
+from ..size_limits import MAX_COLUMNS, MAX_NOTES, MAX_UNPACKED_BYTES, MAX_UNPACKED_VALUES, require_at_most
 from .delimited import find_dialect, text_rows
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x09\x08\x10\x00", b"\x09\x08\x08\x00")
 _CHUNK_BYTES = 1 << 20
-_SETTINGS_ROWS = 200
 _CELL_NAME = re.compile(rb"""r=["']([A-Za-z]+)(\d+)""")
 _DAMAGED = "this is not an Excel workbook that can be read: it is damaged, or protected by a password"
 
@@ -47,7 +46,7 @@ def _sheets(data: bytes, wanted: tuple[str, ...]) -> Iterator[tuple[str, list[li
         values += (sheet.end[0] + 1) * (sheet.end[1] + 1)
         require_at_most(values, MAX_UNPACKED_VALUES, "cells in a workbook")
         require_at_most(sheet.end[1] + 1, MAX_COLUMNS, "columns")
-        most = None if name in chosen else _SETTINGS_ROWS
+        most = None if name in chosen else MAX_NOTES
         grid = _guarded(partial(sheet.to_python, skip_empty_area=False, nrows=most))
         yield f"sheet {name}" if name in chosen else "", grid
 

@@ -38,6 +38,11 @@ class Statement(NamedTuple):
     text: str = ""  # as written, for a temperature in a name
 
 
+def rounded(value: float) -> float:
+    """A converted value without the error of the conversion, so that 25 °C equals 298.15 K."""
+    return round(value, 9)
+
+
 def surest(evidence: Iterable[Statement], *topics: Topic) -> Statement | None:
     """The statement of the highest rank about any of these topics."""
     for statement in evidence:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from ...units import Unit, find_unit, plain_text
+from ..size_limits import TEXTS_KEPT
 
 SET, DOUBTFUL, PLAIN, MEASURED, GIVEN = range(5)  # the ranks of columns; GIVEN is by the user
 RESPONSES = ("current", "capacitance")
-_LABELS_KEPT = 4096
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,12 @@ _FACTOR = re.compile(
 _MARKUP = (
     (r"\\g\(m\)|\\(?:mu|micro|textmu) ?|[ÂÎ](?:μ|1⁄4)", "μ"),  # Origin, LaTeX, and UTF-8 read as Latin-1
     (r"\\[-+bi]\(([^()]*)\)", r"\1"),
-    (r"\$|Â(?=°|2)|\\(?:mathrm|text|rm)\b", ""),
+    (r"\$|Â(?=°|2)|\\(?:mathrm|text|rm|si|unit)\b|\\(?=volt|amp|farad|milli|nano|pico)", ""),
+    (r"(\w+)#branch", r"I(\1)"),  # SPICE
 )
 
 
-@lru_cache(maxsize=_LABELS_KEPT)
+@lru_cache(maxsize=TEXTS_KEPT)
 def parse_label(heading: str) -> Label:
     """What a heading means. Of the ways to divide it into a name and a unit, the first with a unit wins."""
     text = _without_markup(heading).strip("\"'#% ")
@@ -151,7 +152,7 @@ def with_unit(label: Label, symbol: str, *, certain: bool = True) -> Label:
     return label
 
 
-@lru_cache(maxsize=_LABELS_KEPT)
+@lru_cache(maxsize=TEXTS_KEPT)
 def column_unit(symbol: str, quantity: str) -> tuple[Unit, bool] | None:
     """The unit, and whether it is per area. It may carry a power of ten, as in "10^-6 A"."""
     power = 0
@@ -173,7 +174,7 @@ def names_a_curve(labels: list[Label]) -> bool:
 
 def _without_markup(heading: str) -> str:
     text = plain_text(heading)
-    for pattern, replacement in _MARKUP if re.search(r"[\\$ÂÎ]", text) else ():
+    for pattern, replacement in _MARKUP if re.search(r"[\\$#ÂÎ]", text) else ():
         text = re.sub(pattern, replacement, text)
     return text
 

@@ -6,7 +6,8 @@ from functools import lru_cache
 from pathlib import PurePath
 
 from ...units import ZERO_CELSIUS_K, circle_area_cm2, find_unit, plain_text
-from .evidence import Statement
+from ..size_limits import TEXTS_KEPT
+from .evidence import Statement, rounded
 
 HIGHEST_K = 1300.0
 ROOM_RANGE_C = (20, 30)
@@ -14,7 +15,6 @@ ROOM_RANGE_C = (20, 30)
 LABEL_LIKE_K = {"K": 60.0, "C": ROOM_RANGE_C[0] + ZERO_CELSIUS_K}
 GENERAL_FOLDERS = ("uploads", "downloads")  # these hold all sorts of files
 NUMBER_IN_NAME = re.compile(r"((?:(?<![^\W_])-)?\d+(?:[.,p]\d+)?(?:[eE]\+?\d\d?)?)")
-_NAMES_KEPT = 4096  # each is asked about several times, with a folder's other files in between
 _NUMBER = r"\d{1,4}(?:[.,p]\d{1,4})?"
 _TEMPERATURE = re.compile(
     r"(?:(?<![^\W_])(?P<key>t(?:emp(?:erature)?)?[ _=:.]{0,3})"
@@ -183,7 +183,7 @@ def without_number_of(kelvin: float | None, name: str) -> str:
     """
     if kelvin is None:
         return name
-    values = (kelvin, abs(round(kelvin - ZERO_CELSIUS_K, 6)))
+    values = (kelvin, abs(rounded(kelvin - ZERO_CELSIUS_K)))
 
     def kept(number: re.Match[str]) -> str:
         is_repeat = float(number[1]) in values and not _UNIT_NEXT.match(name, number.end())
@@ -201,7 +201,7 @@ def area_in(name: str) -> float | None:
     return _single(_AREA, name, "area") or (circle_area_cm2(diameter_cm) if diameter_cm else None)
 
 
-@lru_cache(maxsize=_NAMES_KEPT)
+@lru_cache(maxsize=TEXTS_KEPT)
 def sample_in(name: str) -> str:
     """What is left of a name without the conditions of the one measurement."""
     rest = _FREQUENCY.sub("", _BARE_TEMPERATURE.sub("", _temperature(plain_text(name))[1]))
@@ -210,7 +210,7 @@ def sample_in(name: str) -> str:
     return re.sub(r"([ _~-])[ _~-]+", r"\1", rest).strip(" _~-.,;=@#")
 
 
-@lru_cache(maxsize=_NAMES_KEPT)
+@lru_cache(maxsize=TEXTS_KEPT)
 def _temperature(name: str) -> tuple[float | None, str, str]:
     """The temperature in K, the name without it, and the text that gave it."""
     found = [(kelvin, match) for match in _TEMPERATURE.finditer(name) if (kelvin := _kelvin(match, name))]
@@ -242,7 +242,7 @@ def _kelvin(match: re.Match[str], name: str) -> float | None:
         is_resistor = re.search(r"(?i)(?<![a-z])r[sl]?[ _=]*$", before)
         is_other = could_be_decimals or is_resistor or (is_weak and value < LABEL_LIKE_K["K"])
     else:
-        kelvin = round((-value if match["minus"] else value) + ZERO_CELSIUS_K, 9)
+        kelvin = rounded((-value if match["minus"] else value) + ZERO_CELSIUS_K)
         is_a_count = is_one_digit and match[0][-2] == "_" and re.match(r"-\d", after)  # B7_0_C-16
         is_at_room = re.search(r"(?<![A-Za-z])RT(?![A-Za-z])", name) and value > _HOTTEST_ROOM_C
         is_anneal = not is_keyed and (value >= _HOTTEST_UNKEYED_C or is_at_room)

@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator, Sequence
 from enum import IntEnum, auto
 from functools import lru_cache
-from itertools import filterfalse
+from itertools import chain
 
 from ...units import Unit, circle_area_cm2, find_unit, plain_text
 from ..cells import Row, cell_text
-from .evidence import HEADER, HEADING, Statement, Topic
+from ..size_limits import MAX_NOTE_CHARACTERS, NEAREST_ROWS, TEXTS_KEPT
+from .evidence import HEADER, HEADING, Statement, Topic, rounded
 from .labels import column_unit
 from .names import PROCESS_WORDS, area_in, degrees_in, frequency_in, temperature_in, without_doubts
 
@@ -21,8 +22,6 @@ _LONE_UNIT = re.compile(
 _OF_A_SETTING = re.compile(
     r"(?i)range|limit|complian|step|resolution|accuracy|noise|offset|start|stop|[ij]sc"
 )
-_NEAREST_ROWS = 60
-_LONGEST_LINE = 1000  # characters; the rest of a line is not searched
 
 
 class _Rank(IntEnum):
@@ -96,22 +95,20 @@ def read_remark(text: str, origin: str = HEADING) -> tuple[Statement, ...]:
     return read_notes([Row(0, [text])], origin) if re.search(r"\d", text) else ()
 
 
-@lru_cache(maxsize=64)
+@lru_cache
 def _read_lines(lines: tuple[str, ...], origin: str) -> tuple[Statement, ...]:
-    found = [ranked for line in lines for ranked in _read_line(line) if ranked[2] is not None]
-    ordered = [*filterfalse(_first_counts, reversed(found)), *filter(_first_counts, found)]
-    ordered.sort(key=lambda ranked: ranked[0])
-    return tuple(Statement(topic, value, origin) for _, topic, value in ordered)
-
-
-def _first_counts(ranked: _Ranked) -> bool:
-    """Whether the first of several such statements counts, and not the one nearest to the table.
+    """Of equally sure statements the last counts, since it is nearest to the table. There are two exceptions.
 
     A notice quotes the first vague value. Free text begins with the diode's area and frequency, and may
     go on to those of a pad or a correction.
     """
-    rank, topic, _ = ranked
-    return topic.startswith("vague") or (rank is _Rank.FREE_TEXT and topic in ("area", "frequency"))
+    found = []
+    for place, (rank, topic, value) in enumerate(chain.from_iterable(map(_read_line, lines))):
+        first_counts = topic.startswith("vague") or (
+            rank is _Rank.FREE_TEXT and topic in ("area", "frequency")
+        )
+        found.append((rank, place if first_counts else -place - 1, Statement(topic, value, origin)))
+    return tuple(said for *_, said in sorted(found) if said.value is not None)
 
 
 def _lines(rows: Sequence[Row]) -> Iterator[str]:
@@ -127,7 +124,7 @@ def _lines(rows: Sequence[Row]) -> Iterator[str]:
         elif following and row.text and following.text and _is_key_over_value(row.text, following.text):
             yield plain_text(f"{row.text.strip(_AROUND_A_KEY)}: {following.text.strip(_AROUND_A_KEY)}")
         line = row.text if row.text is not None else "\t".join(cells)
-        line = plain_text(_CELL_GAP.sub("; ", line[:_LONGEST_LINE].strip())).strip('#%!/*;," ')
+        line = plain_text(_CELL_GAP.sub("; ", line[:MAX_NOTE_CHARACTERS].strip())).strip('#%!/*;," ')
         if line:
             yield line
 
@@ -149,11 +146,11 @@ def _heads(row: Row, following: Row) -> bool:
 
 def _is_key_over_value(line: str, following: str) -> bool:
     """Whether a key stands on the line above its value, as ":temperature [C]" above "-20.0"."""
-    key, value = (text[:_LONGEST_LINE].strip(_AROUND_A_KEY) for text in (line, following))
+    key, value = (text[:MAX_NOTE_CHARACTERS].strip(_AROUND_A_KEY) for text in (line, following))
     return _is_long_key(key) and _LONE_VALUE.fullmatch(value) is not None
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=TEXTS_KEPT)
 def _is_long_key(text: str) -> bool:
     """Whether the text is clearly a key. A single letter needs its unit: "A" and "t" head many things."""
     if not _MAY_BE_A_KEY.search(text) or re.search(r"(?<!m)(?<!m\^)\d", text):
@@ -195,25 +192,21 @@ def _read_free_text(line: str) -> Iterator[_Ranked]:
 
 
 def _pairs(line: str) -> Iterator[re.Match[str]]:
-    """Each key with its number and unit. The word after a number is not a unit if it begins a known key."""
+    """Each key with its number and unit. The word after a number is not a unit if it begins a known key.
+
+    It stays one if it is a unit of the key's quantity, or stands in the number's own cell as in "10 A".
+    """
     position = 0
     while pair := _PAIR.search(line, position):
-        if pair["unit"] and not _has_its_unit(pair):
-            following = _PAIR.match(line, pair.start("unit"))
-            if following and _key(following["key"], "")[0]:
+        following = _PAIR.match(line, pair.start("unit")) if pair["unit"] else None
+        if following and _key(following["key"], "")[0]:
+            quantity = NUMERIC_KEYS.get(_key(pair["key"], "")[0] or "")
+            is_own_cell = not re.search("[,;]", line[pair.end("number") : pair.start("unit")])
+            fitting = [quantity] if quantity else ["current", "time", "capacitance"] * is_own_cell
+            if not any(find_unit(pair["unit"], each, any_case=bool(quantity)) for each in fitting):
                 pair = _PAIR.match(line, pair.start(), pair.start("unit")) or pair
         yield pair
         position = pair.end()
-
-
-def _has_its_unit(pair: re.Match[str]) -> bool:
-    """Whether the word after the number is a unit: of a known key's quantity, or in the number's own cell."""
-    if quantity := NUMERIC_KEYS.get(_key(pair["key"], "")[0] or ""):
-        return find_unit(pair["unit"], quantity, any_case=True) is not None
-    is_same_cell = not re.search("[,;]", pair.string[pair.end("number") : pair.start("unit")])
-    return is_same_cell and any(
-        find_unit(pair["unit"], other) for other in ("current", "time", "capacitance")
-    )
 
 
 def _as_area(sides: re.Match[str]) -> str:
@@ -229,7 +222,7 @@ def _read_words(part: str) -> Iterator[_Ranked]:
         yield _Rank.KEYED, name, pair[2].strip()
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=TEXTS_KEPT)
 def _key(text: str, before: str) -> tuple[str | None, str | None, bool]:
     """What a key names, the unit that it carries, and whether the value is only nominal.
 
@@ -287,7 +280,7 @@ def stated_number(key: str, number: float, unit: Unit | None, text: str, origin:
         topic, value = ("bare temperature", value) if key == "temperature" else ("vague area", text)
         yield Statement(topic, value, origin)
     elif 0 < value < math.inf and key in ("temperature", "frequency"):
-        yield Statement(key, round(value, 9), origin)
+        yield Statement(key, rounded(value), origin)
     elif 0 < value < math.inf:
         area_cm2 = value if key == "area" else circle_area_cm2(value * (2 if key == "radius" else 1))
         yield Statement("area", area_cm2, origin)
@@ -296,8 +289,8 @@ def stated_number(key: str, number: float, unit: Unit | None, text: str, origin:
 def noted_units(rows: Sequence[Row], quantity: str) -> dict[str, tuple[Unit, bool]]:
     """The units of this quantity, other than the SI one, that the rows above a table name, by symbol."""
     symbols = []
-    for row in rows[-_NEAREST_ROWS:]:
-        line = plain_text((row.text or "; ".join(map(cell_text, row.cells)))[:_LONGEST_LINE])
+    for row in rows[-NEAREST_ROWS:]:
+        line = plain_text((row.text or "; ".join(map(cell_text, row.cells)))[:MAX_NOTE_CHARACTERS])
         if not _OF_A_SETTING.search(line) and not re.search(r"\d[,;] ?\S+$", line):
             symbols += _LONE_UNIT.findall(line)
     return {symbol: unit for symbol in symbols if (unit := column_unit(symbol, quantity))}

@@ -1,6 +1,5 @@
 """A sweep's CSV after a person or a spreadsheet has saved it: what it holds, and what has changed."""
 
-import csv
 import math
 import re
 from collections.abc import Sequence
@@ -9,9 +8,10 @@ from typing import Any
 
 from ...errors import InputError
 from ...text import decode_text
+from ..formats.delimited import split_cells
+from ..size_limits import NEAREST_ROWS
 from .rows import Point, column_of
 
-_LINES_ABOVE_HEADER = 50  # room for a title and notes
 _SAME_WITHIN = 1e-13  # spreadsheets keep 15 digits
 _NUMBERS = Point._fields[1:8]
 _NEEDED = ("voltage_V", "measured")
@@ -48,7 +48,7 @@ def read_edited(kind: str, data: bytes) -> Edited:
     except InputError:
         return Edited()
     fields = {_letters(column_of(name, kind)): name for name in Point._fields}
-    for number, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
+    for number, line in enumerate(lines[:NEAREST_ROWS]):
         delimiter = max(",;\t| ", key=lambda mark: line.count(mark) if mark != " " else 0.5)
         names = [fields.get(_letters(cell)) for cell in _cells(line, delimiter)]
         if all(name in names for name in _NEEDED):
@@ -62,11 +62,7 @@ def _letters(heading: str) -> str:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        cells = [line]
-    return [cell.strip() for cell in cells]
+    return [cell.strip() for cell in split_cells(line.strip(" "), delimiter)]
 
 
 def _rows(names: list[str | None], table: list[list[str]]) -> Edited:

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from ...curve import FloatArray, Notice
 from ...errors import InputError
 from ...units import Unit, parse_quantity
-from ..cells import cell_text, listed
+from ..cells import MIN_ROWS, cell_text, listed
 from ..metadata.labels import PLAIN, Label, parse_label
 from ..options import AmbiguousFile, NoCurve
 from ..size_limits import MAX_CURVES
-from .finder import MIN_ROWS, DataTable, IntArray
+from .finder import DataTable, IntArray
 
 # Instruments write 9.9e37, 9.91e37, 1.99999e101 or 7e22 where they have no reading.
 FILLER = 1e21
@@ -90,6 +90,12 @@ class Column:
         steps = np.abs(np.diff(self.readings))
         steps = steps[steps > 0]
         return len(steps) > 1 and np.isclose(steps, np.median(steps), rtol=1e-4, atol=0).mean() > 0.9
+
+    @property
+    def rise(self) -> float:
+        """The size of its largest reading, as a multiple of that of its small ones (the lower quartile)."""
+        sizes = np.abs(self.readings)
+        return float(sizes.max() / np.quantile(sizes, 0.25))
 
     @property
     def is_counter(self) -> bool:

@@ -50,11 +50,11 @@ def pair_in_si_units(pair: Pair, options: ReadOptions, notes: Sequence[Row]) -> 
     if size > _MOST_CURRENT_A:
         message = f"{pair.response} has no unit and was read as amperes, up to {size:.3g} A"
         response.notices += (Notice("unit_doubtful", f"{message}; if that is wrong, give --current-unit"),)
-    # Hundreds of volts are plausible in reverse, but not where the current is large.
-    strongest = np.nan_to_num(np.abs(response.values) + 0 * voltage.values).argmax()
-    volts = abs(voltage.values[strongest]) if pair.quantity == "current" else _largest(voltage.values)
-    if voltage.is_assumed and volts > _MOST_VOLTAGE_V[pair.quantity]:
-        raise _which_unit("voltage", f"{pair.voltage} has no unit, and {volts:,.6g} could be in V or mV")
+    if voltage.is_assumed and (volts := _largest(voltage.values)) > _MOST_VOLTAGE_V[pair.quantity]:
+        if pair.quantity == "current":  # hundreds of volts are plausible, but not at the largest current
+            volts = abs(voltage.values[np.nan_to_num(np.abs(response.values) + 0 * voltage.values).argmax()])
+        if volts > _MOST_VOLTAGE_V[pair.quantity]:
+            raise _which_unit("voltage", f"{pair.voltage} has no unit, and {volts:,.6g} could be in V or mV")
     return voltage, response
 
 

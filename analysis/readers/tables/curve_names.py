@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from ..cells import MIN_ROWS
 from ..metadata.evidence import ABOUT_TEMPERATURE, Statement, surest
 from ..metadata.labels import Label
 from ..metadata.names import is_number
 from ..metadata.notes import read_remark
 from .column import Column, Pair
-from .finder import MIN_ROWS, DataTable
+from .finder import DataTable
 from .headers import Header, is_unit
 
 _TWO_IN_A_CORNER = re.compile(r"(?i).+[\\|] ?((?:t|temp\w*|f|freq\w*)\b.*)")  # as in "V \ T (K)"

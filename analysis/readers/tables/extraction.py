@@ -10,7 +10,7 @@ import numpy as np
 from ...curve import Curve, Notice
 from ...errors import InputError
 from ...kinds import KINDS
-from ..cells import Row, listed
+from ..cells import MIN_ROWS, Row, listed
 from ..metadata.labels import GIVEN, RESPONSES, SET, Label
 from ..options import NoCurve, ReadOptions
 from ..reading import Reading
@@ -19,7 +19,7 @@ from . import splitting
 from .column import Column, Pair, named_columns, table_columns
 from .column_units import pair_in_si_units
 from .curve_names import Heading, read_headings, take_first_row_as_headings
-from .finder import MIN_ROWS, DataTable, IntArray
+from .finder import DataTable, IntArray
 from .selection import select_pairs
 from .sense_resistor import sense_resistor_pair
 from .side_columns import side_columns, stated_in, swept_at_fixed_bias, temperature_drift, valid_rows

@@ -13,14 +13,12 @@ from numpy.typing import NDArray
 
 from ...curve import FloatArray
 from ...errors import InputError
-from ..cells import Block, Cell, Row, Suffixed, cell_text, count_numbers, is_missing
+from ..cells import MIN_ROWS, Block, Cell, Row, Suffixed, cell_text, count_numbers, is_missing
 from ..metadata.labels import names_a_curve, parse_label
-from ..size_limits import MAX_CELLS, MAX_CURVES, require_at_most
-from .headers import SEARCHED_ROWS, Header, find_header, starts_table
+from ..size_limits import MAX_CELLS, MAX_CURVES, MAX_NOTES, NEAREST_ROWS, require_at_most
+from .headers import Header, find_header, starts_table
 
 IntArray = NDArray[np.intp]
-MIN_ROWS = 3
-MAX_NOTES = 1000
 # What follows the number in a title such as "220 K" or "35 degrees".
 _OF_A_TITLE = re.compile(r"(?i)(?:^| )(?:°? ?[KC]|[km]?Hz|°|deg\w*|grad\w*|celsius|kelvin)(?: |$)")
 _STATISTIC = re.compile(
@@ -249,17 +247,19 @@ class _Builder:
         return tables[-1] if tables else None
 
     def finish(self) -> DataTable:
-        widths = np.array(self.widths)
+        widths, numbers = np.asarray(self.widths), np.asarray(self.values)
         width = max(self.header.width, widths.max())
         require_at_most(self.count * width, MAX_CELLS, "cells in a table")
-        numbers = np.full((self.count, width), nan)
-        numbers[np.arange(width) < widths[:, None]] = self.values
+        if len(numbers) < self.count * width:  # some rows are short
+            numbers = np.full((self.count, width), nan)
+            numbers[np.arange(width) < widths[:, None]] = self.values
+        numbers = numbers.reshape(self.count, width)
         texts = {
             index: np.array(cells + [""] * (self.count - len(cells)), dtype=object)
             for index, cells in sorted(self.texts.items())
         }
         table = DataTable(
-            self.header, numbers, texts, np.array(self.lines), self.above, self.gaps, self.damaged
+            self.header, numbers, texts, np.asarray(self.lines), self.above, self.gaps, self.damaged
         )
         if self.delimiter in (" ", ",") and widths.min() != widths.max():
             _drop_shifted_rows(table, widths, self.delimiter)
@@ -279,7 +279,7 @@ def _side_notes(table: DataTable) -> list[Row]:
     notes = []
     for index, texts in table.texts.items():
         if named and named[-1] < index < table.numbers.shape[1] - 1:
-            for row in np.flatnonzero(texts[:SEARCHED_ROWS] != ""):
+            for row in np.flatnonzero(texts[:NEAREST_ROWS] != ""):
                 cells: list[Cell] = [texts[row]]
                 for column in range(index + 1, min(index + 3, table.numbers.shape[1])):
                     number = float(table.numbers[row, column])

@@ -3,14 +3,13 @@
 import numpy as np
 
 from ...curve import Notice
-from ..cells import listed
+from ..cells import MIN_ROWS, listed
 from ..metadata.evidence import ABOUT_TEMPERATURE, surest
 from ..metadata.labels import SET
 from ..metadata.names import frequency_in, is_number
 from ..metadata.notes import read_remark
 from ..options import AmbiguousFile, NoCurve, UnnamedColumns
 from .column import Column, Pair, is_same_reading, listed_columns, which_columns
-from .finder import MIN_ROWS
 from .splitting import sweep_restarts
 
 LEAST_SWEEP_V = 0.05

@@ -4,12 +4,13 @@ import os
 import re
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import chain, islice, repeat
 
 from ..cells import MAX_CELL_CHARACTERS, Row, cell_text, count_numbers, is_missing
 from ..formats.delimited import COMMENT, split_cells
 from ..metadata.labels import RESPONSES, Label, column_unit, names_a_curve, parse_label, with_unit
+from ..size_limits import NEAREST_ROWS
 
-SEARCHED_ROWS = 30
 _LONGEST_HEADER = 20_000  # characters
 _TITLE = re.compile(
     r"(?i)(?:current|capacitance|density|\b[icj])\s*(?:\([^)]*\))?\s*(?:vs\.?|versus|against)\s*(?:volt|bias|v\b)"
@@ -47,13 +48,12 @@ def find_header(above: list[Row], first: Row, delimiter: str | None) -> Header:
         return Header()
     under = [_aligned(row, first, delimiter) for row in rows[index + 1 :]]
     upper = _aligned(rows[index - 1], first, delimiter) if index > 0 else []
-    are_units = all(is_unit(name) for name in names if name)
-    if (are_units and _are_names_of(upper, names)) or _are_channels_over(upper, names):
+    if _are_units_under(names, upper):
         index, names, under = index - 1, upper, [names, *under]
     labels = _labels(names)
     over = [_aligned(row, first, delimiter) for row in rows[max(index - 3, 0) : index]]
     for cells in [*under, *(cells for cells in over if cells and re.match(r"(?i)units?\b", cells[0]))]:
-        labels = _with_units(labels, cells)
+        labels = list(map(_with_unit_under, labels, chain(cells, repeat(""))))
     labels = _spread_merged(labels, under)
     return Header(labels, [cells for cells in [*under, *reversed(over)] if cells], rows[index].line)
 
@@ -95,15 +95,14 @@ def _listed_labels(above: list[Row]) -> list[Label]:
 
 def _nearest(rows: list[Row]) -> list[Row]:
     """The rows in which a header may be. Rows of data that lack a reading do not push it out of reach."""
-    found: list[Row] = []
-    for row in reversed(rows):
-        opens_with_number = bool(row.cells) and type(row.cells[0]) is not str
-        is_void = all(type(cell) is not str or not cell or is_missing(cell) for cell in row.cells)
-        if not _is_blank(row) and not (is_void and (opens_with_number or count_numbers(row.cells) < 2)):
-            found.append(row)
-            if len(found) == SEARCHED_ROWS:
-                break
-    return found[::-1]
+    return list(islice(filter(_may_be_a_header, reversed(rows)), NEAREST_ROWS))[::-1]
+
+
+def _may_be_a_header(row: Row) -> bool:
+    words = [cell for cell in row.cells if isinstance(cell, str)]
+    if all(not word or is_missing(word) for word in words):
+        return count_numbers(row.cells) > 1 and isinstance(row.cells[0], str)  # a wide table's numbers
+    return len(words) < len(row.cells) or not all(map(_RULE.fullmatch, words))
 
 
 def _naming_row(rows: list[Row], first: Row, delimiter: str | None) -> int | None:
@@ -132,7 +131,7 @@ def _aligned(row: Row, first: Row, delimiter: str | None) -> list[str]:
     return list(_cut_to_fit(row.text[:_LONGEST_HEADER], delimiter, width))
 
 
-@lru_cache(maxsize=256)
+@lru_cache
 def _cut_to_fit(line: str, delimiter: str, width: int) -> tuple[str, ...]:
     """Splits a header line into `width` cells. It often has another delimiter than the data."""
     bare = COMMENT.sub("", line, count=1) if COMMENT.match(line) else line
@@ -170,10 +169,6 @@ def _tidy(cells: list[str]) -> tuple[str, ...]:
     return tuple(cell.strip().strip('"')[:MAX_CELL_CHARACTERS] for cell in cells)
 
 
-def _is_blank(row: Row) -> bool:
-    return all(type(cell) is str and _RULE.fullmatch(cell) for cell in row.cells)
-
-
 @lru_cache
 def is_unit(text: str) -> bool:
     """Whether a heading is only a unit, or too short to be more."""
@@ -182,24 +177,24 @@ def is_unit(text: str) -> bool:
     return len(symbol) < 2 or any(column_unit(symbol, quantity) for quantity in quantities)
 
 
-def _are_names_of(names: list[str], units: list[str]) -> bool:
-    """Whether a row of names stands over a row of units, rather than a setting over "V, I"."""
-    pairs = [(parse_label(name), parse_label(unit)) for name, unit in zip(names, units, strict=False)]
-    return (
-        len(names) >= len(units) - 1
-        and names_a_curve([name for name, _ in pairs])
-        and any(unit.unit and name.quantity == unit.quantity for name, unit in pairs)
-    )
+def _are_units_under(units: list[str], names: list[str]) -> bool:
+    """Whether a row of units stands under a row of names, rather than "V, I" under a setting.
 
-
-def _are_channels_over(names: list[str], units: list[str]) -> bool:
-    """Whether an oscilloscope's channels stand over their units, as "X, CH1, CH2" over "s, Volt, Volt"."""
+    The names must be those of a curve, or of an oscilloscope's channels, as "X, CH1, CH2" over "s, V, V".
+    """
+    pairs = list(zip(map(parse_label, names), units, strict=False))
     channels = [
         name
-        for name, unit in zip(names, units, strict=False)
-        if name[:1].isalpha() and column_unit(unit.strip("()[] "), "voltage")
+        for name, unit in pairs
+        if name.text[:1].isalpha() and column_unit(unit.strip("()[] "), "voltage")
     ]
-    return len(channels) > 1 and not names_a_curve([parse_label(unit) for unit in units])
+    if len(channels) > 1 and not names_a_curve(list(map(parse_label, units))):
+        return True
+    agree = any(
+        parse_label(unit).unit and name.quantity == parse_label(unit).quantity for name, unit in pairs
+    )
+    is_a_curve = len(names) >= len(units) - 1 and names_a_curve([name for name, _ in pairs])
+    return agree and is_a_curve and all(map(is_unit, units))
 
 
 def _spread_merged(labels: list[Label], under: list[list[str]]) -> list[Label]:
@@ -212,13 +207,10 @@ def _spread_merged(labels: list[Label], under: list[list[str]]) -> list[Label]:
     return spread
 
 
-def _with_units(labels: list[Label], cells: list[str]) -> list[Label]:
-    cells = [cell.lstrip("#% ") for cell in cells]
-    labelled = list(zip(labels, cells, strict=False))
-    updated = [with_unit(label, cell) if cell and not label.unit else label for label, cell in labelled]
-    # "V, I" names the columns, but a unit under it still has the last word.
-    for index, (label, cell) in enumerate(labelled):
-        if label.unit and cell and is_unit(label.text):
-            again = with_unit(replace(label, unit=None), cell)
-            updated[index] = again if again.unit else label
-    return [*updated, *labels[len(updated) :]]
+def _with_unit_under(label: Label, cell: str) -> Label:
+    """The label with the unit that another row gives it. That also replaces the unit of a lone "V"."""
+    cell = cell.lstrip("#% ")
+    if not cell or (label.unit and not is_unit(label.text)):
+        return label
+    again = with_unit(replace(label, unit=None), cell)
+    return again if again.unit or not label.unit else label

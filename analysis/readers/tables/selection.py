@@ -159,18 +159,13 @@ def _candidates(columns: list[Column], quantity: str, given: str | tuple[str, ..
 def _by_kind(currents: list[Pair], capacitances: list[Pair]) -> list[Pair]:
     """Chooses between a table's currents and capacitances by their shape. A C–V rig also logs leakage."""
     is_cv = all(is_like_depletion_capacitance(pair.voltage, pair.response) for pair in capacitances)
-    if is_cv and all(_rectifies(pair) for pair in currents):
+    if is_cv and all(pair.response.rise > _RECTIFYING_SPAN for pair in currents):
         return [*currents, *capacitances]
     kept, left, flag = (capacitances, currents, "iv") if is_cv else (currents, capacitances, "cv")
     if not any(pair.response.varies for pair in left):
         return kept
     notice = Notice("other_kind", f"{left[0].response} was not read; give --kind {flag} to read it")
     return [replace(pair, notices=(*pair.notices, notice)) for pair in kept]
-
-
-def _rectifies(pair: Pair) -> bool:
-    sizes = np.abs(pair.response.readings)
-    return bool(sizes.max() > _RECTIFYING_SPAN * np.quantile(sizes, 0.2))
 
 
 def _paired(voltages: list[Column], responses: list[Column], quantity: str) -> list[Pair]:
@@ -274,8 +269,7 @@ def _could_be_a_reading(column: Column, pair: Pair) -> bool:
     if not (ours.any() and theirs.any() and column.varies) or column.is_counter or column.held_levels:
         return False
     if label.quantity is None:
-        rises_with_it = ours.argmax() == theirs.argmax() and label.rank != SET
-        return bool(rises_with_it and ours.max() > DIODE_LIKE_SPAN * np.quantile(ours, 0.25))
+        return bool(ours.argmax() == theirs.argmax() and label.rank != SET and column.rise > DIODE_LIKE_SPAN)
     is_derived = label.rank == SET or label.per_area or "abs" in label.tag
     return label.quantity == pair.quantity and not (
         is_derived and is_same_reading(pair.response, column, AGREE_WITHIN)

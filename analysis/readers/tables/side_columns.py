@@ -8,12 +8,13 @@ import numpy as np
 from ...curve import TEMPERATURE_DRIFT_K, BoolArray, FloatArray, Notice
 from ...kinds import KINDS, VOLTAGE, SweepKind
 from ...units import Unit, find_unit
+from ..cells import MIN_ROWS
 from ..metadata.evidence import COLUMN, Statement
 from ..metadata.labels import DOUBTFUL, GIVEN, RESPONSES
 from ..metadata.names import without_doubts
 from ..metadata.notes import NUMERIC_KEYS, stated_number
 from .column import Column, Pair
-from .finder import MIN_ROWS, IntArray
+from .finder import IntArray
 from .selection import best_columns
 
 _GOOD = re.compile(

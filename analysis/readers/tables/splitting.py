@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...curve import FloatArray
-from ..cells import Row
+from ..cells import MIN_ROWS, Row
 from ..metadata.evidence import ANY_TEMPERATURE, surest
 from ..metadata.notes import read_notes
 from ..size_limits import MAX_CURVES, require_at_most
-from .finder import MIN_ROWS, IntArray
+from .finder import IntArray
 
 _LEAST_STEP_K = 0.4  # a stage wanders by less during a sweep, and a series steps by more
 _MOST_DRIFT_K = 10  # within one sweep
@@ -34,7 +34,9 @@ def sweep_restarts(voltage: FloatArray) -> IntArray:
 
 def split_at_gaps(voltage: FloatArray, gaps: dict[int, list[Row]]) -> list[IntArray]:
     """The rows of each block. A blank line or a remark that merely interrupts a sweep ends no block."""
-    starts, restarts = [0], set(sweep_restarts(voltage).tolist() if gaps else ())
+    if not gaps:
+        return [np.arange(len(voltage))]
+    starts, restarts = [0], set(sweep_restarts(voltage).tolist())
     for row, remarks in gaps.items():
         if row - starts[-1] < MIN_ROWS or len(voltage) - row < MIN_ROWS:
             continue

@@ -1,6 +1,7 @@
 """Reads a file in other ways where the first reading rests on a guess."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import permutations
 from typing import NamedTuple
@@ -11,7 +12,6 @@ from ..curve import Curve, Notice
 from ..errors import InputError
 from .options import DELIMITER_NAMES, AmbiguousFile, ReadOptions, UnnamedColumns
 from .reading import Reading
-from .size_limits import TooLarge
 from .tables.column import includes_a_resistor
 
 Read = Callable[[ReadOptions], list[Reading]]
@@ -23,12 +23,7 @@ _MOST_TRIAL_COLUMNS = 5  # 20 fits; among more columns, several pairs look like 
 _TRIAL_IDEALITIES = (0.25, 6.0)
 _ROUNDING_OF_STEPS = 0.01  # relative; even steps that are written to four digits differ by less
 # A curve's shape does not depend on these, so a trial need not wait for the user's answer.
-_TRIAL_UNITS = {"--current-unit": ("current_unit", "mA"), "--voltage-unit": ("voltage_unit", "mV")}
-
-
-class Trial(NamedTuple):
-    is_rejected: bool
-    ideality: float | None  # None unless the curve is a diode's forward branch
+_TRIAL_UNITS = {"--current-unit": {"current_unit": "mA"}, "--voltage-unit": {"voltage_unit": "mV"}}
 
 
 class _Candidate(NamedTuple):
@@ -37,22 +32,19 @@ class _Candidate(NamedTuple):
     voltage: str
     current: str
     curve: Curve
-    trial: Trial
     needs_a_unit: bool  # which was guessed for the trial
-
-    @property
-    def is_diode(self) -> bool:
-        return _TRIAL_IDEALITIES[0] < (self.trial.ideality or 0.0) < _TRIAL_IDEALITIES[1]
+    is_rejected: bool
+    ideality: float
 
 
-def trial_fit(curve: Curve) -> Trial:
-    """Fits a curve only to judge a way of reading it."""
+def trial_fit(curve: Curve) -> tuple[bool, float]:
+    """Whether the curve is rejected, and its n. That is 0 unless the curve is a diode's forward branch."""
     from ..pipeline import analyze_curve  # imports SciPy, which most files are read without
 
     step = 1 + len(curve.voltage_V) // _MOST_TRIAL_POINTS
     result = analyze_curve(replace(curve.only(slice(None, None, step)), notices=()))
     ideality = result.parameters.get("n")
-    return Trial(result.verdict == "rejected", ideality.value if ideality else None)
+    return result.verdict == "rejected", ideality.value if ideality else 0.0
 
 
 def best_reading(read: Read, options: ReadOptions) -> list[Reading]:
@@ -64,13 +56,9 @@ def best_reading(read: Read, options: ReadOptions) -> list[Reading]:
     best = _read_columns(read, options)
     if options.delimiter is None and "separated" in best[0].origins["layout"] and _loss(best) > _USUAL_LOSS:
         for delimiter in DELIMITER_NAMES:
-            try:
-                readings = _read_columns(read, replace(options, delimiter=delimiter))
-            except TooLarge:
-                raise
-            except InputError:
-                continue  # this is not the file's delimiter
-            best = readings if _points(readings) > _points(best) and _loss(readings) < _loss(best) else best
+            with suppress(InputError):  # this is not the file's delimiter
+                other = _read_columns(read, replace(options, delimiter=delimiter))
+                best = other if _points(other) > _points(best) and _loss(other) < _loss(best) else best
     return best
 
 
@@ -102,18 +90,18 @@ def _choose_columns(read: Read, options: ReadOptions, question: UnnamedColumns) 
     The third value says whether another voltage gives an acceptable curve with the same current.
     """
     pairs = permutations(question.columns if len(question.columns) <= _MOST_TRIAL_COLUMNS else (), 2)
-    candidates = [found for pair in pairs for found in _try_columns(read, options, *pair)]
-    diodes = [found for found in candidates if found.is_diode]
+    candidates = [found for pair in pairs if (found := _try_columns(read, options, *pair))]
+    diodes = [found for found in candidates if _TRIAL_IDEALITIES[0] < found.ideality < _TRIAL_IDEALITIES[1]]
     diodes = [inner for inner in diodes if any(_is_the_supply(outer, inner) for outer in diodes)] or diodes
     likely = next((found for found in candidates if found[:2] == question.likely), None)
-    if question.likely and (len(diodes) != 1 or (likely and likely.trial.ideality)):
+    if question.likely and (len(diodes) != 1 or (likely and likely.ideality)):
         return *question.likely, False
-    if len(diodes) != 1 or (likely and not likely.trial.is_rejected):
+    if len(diodes) != 1 or (likely and not likely.is_rejected):
         raise question
     # In a reverse sweep to breakdown, the current against the time can look like a forward branch.
     diode = diodes[0]
     rivals = [found for found in candidates if found.current == diode.current and found is not diode]
-    rivals = [rival for rival in rivals if not rival.trial.is_rejected and not _is_the_supply(rival, diode)]
+    rivals = [rival for rival in rivals if not rival.is_rejected and not _is_the_supply(rival, diode)]
     # A source steps its level more evenly than a program keeps time.
     is_less_even = any(
         _unevenness(rival.curve) + _ROUNDING_OF_STEPS < _unevenness(diode.curve) for rival in rivals
@@ -123,21 +111,19 @@ def _choose_columns(read: Read, options: ReadOptions, question: UnnamedColumns) 
     return diode.voltage, diode.current, bool(rivals)
 
 
-def _try_columns(read: Read, options: ReadOptions, voltage: str, current: str) -> Iterator[_Candidate]:
-    """Yields the candidate of these two columns, unless they hold no curve."""
+def _try_columns(read: Read, options: ReadOptions, voltage: str, current: str) -> _Candidate | None:
+    """The candidate of these two columns, unless they hold no curve."""
     options = replace(options, voltage_column=voltage, current_column=current)
     for questions in range(1 + len(_TRIAL_UNITS)):
         try:
             curve = read(options)[0].curve
-        except AmbiguousFile as error:
-            options = replace(
-                options, **dict(_TRIAL_UNITS[flag] for flag in error.choices if flag in _TRIAL_UNITS)
-            )
-        except InputError:
-            return
+        except InputError as error:
+            if (flag := next(iter(getattr(error, "choices", ())), None)) not in _TRIAL_UNITS:
+                break
+            options = replace(options, **_TRIAL_UNITS[flag])
         else:
-            yield _Candidate(voltage, current, curve, trial_fit(curve), needs_a_unit=questions > 0)
-            return
+            return _Candidate(voltage, current, curve, questions > 0, *trial_fit(curve))
+    return None
 
 
 def _unevenness(curve: Curve) -> float:

@@ -25,13 +25,9 @@ NEAREST_ROWS = 60  # to a table, in which its headings and units may stand
 TEXTS_KEPT = 4096  # parsed headings, keys and names; a batch of files asks about each many times
 
 
-class TooLarge(InputError):
-    """A file that is past a limit."""
-
-
 def require_at_most(count: int, limit: int, what: str) -> None:
     if count > limit:
-        raise TooLarge(f"this is past the limit of {limit:,} {what}; split the file or keep fewer points")
+        raise InputError(f"this is past the limit of {limit:,} {what}; split the file or keep fewer points")
 
 
 def file_bytes(path: Path) -> bytes:

@@ -130,15 +130,12 @@ def _choose_one_unit(group: list[Reading]) -> None:
     by_number = {number.value: reading for reading, number in bare.items()}
     low, high, unit = min(by_number), max(by_number), _unit_by_size(by_number)
     is_at_room = names.ROOM_RANGE_C[0] <= low and high <= names.ROOM_RANGE_C[1]
-    as_celsius: dict[float, float] = {}  # n, of the coldest and the hottest curve
-    for number in {low, high} if unit != KELVIN and low > 0 and not is_at_room else ():
-        if n := trial_fit(replace(by_number[number].curve, temperature_K=number + ZERO_CELSIUS_K)).ideality:
-            as_celsius[number] = n
-    too_low = [n < _LEAST_IDEALITY for n in as_celsius.values()]
+    ends = {low, high} if unit != KELVIN and low > 0 and not is_at_room else ()
+    in_celsius = {end: replace(by_number[end].curve, temperature_K=end + ZERO_CELSIUS_K) for end in ends}
+    idealities = {end: n for end, curve in in_celsius.items() if (n := trial_fit(curve)[1])}
+    too_low = [n < _LEAST_IDEALITY for n in idealities.values()]
     # A curve's slope gives the product n·T.
-    fits_kelvin = all(
-        n * (1 + ZERO_CELSIUS_K / number) >= _LEAST_IDEALITY for number, n in as_celsius.items()
-    )
+    fits_kelvin = all(n * (1 + ZERO_CELSIUS_K / end) >= _LEAST_IDEALITY for end, n in idealities.items())
     message = (
         "the temperature has no unit and was taken as K, because °C would give an ideality factor below 1; "
         "set it with --temperature-unit"

@@ -62,7 +62,7 @@ _OF_NO_USE = re.compile(
 )
 _FORMULA = re.compile(
     r"^[±∆]|^u ?\((?-i:[UIC])\)|\bno\W*$|^1 ?/|\^ ?-?2|\*\*"
-    r"|\bd\(?[a-z]+\)? ?/ ?d|^d[vi]$|^c ?-2|^[vi] ?[/*] ?[vi]$",
+    r"|\bd\(?[a-z]+\)? ?/ ?d|^d[vi]$|^c ?-2|^v ?[/*] ?i$|^i ?[/*] ?v$",
     re.I,
 )
 # Error bars, as lab courses head them: sI, eV, u_I, DU, Ierr, errV.

@@ -62,7 +62,7 @@ def in_si_units(column: Column, quantity: str, options: ReadOptions, notes: Sequ
     """Converts a column by the first of these that gives a unit.
 
     1. The option, with `override_units`.
-    2. The column's cells or its heading. A lone V, or the A of A, B, C, is only a name and yields to 4.
+    2. All of its cells, or its heading. A lone V, or the A of A, B, C, is only a name and yields to 4.
     3. The `notes` above the table, if they name one unit of this quantity.
     4. The option.
     5. The SI unit is assumed.
@@ -80,7 +80,7 @@ def in_si_units(column: Column, quantity: str, options: ReadOptions, notes: Sequ
     is_name = column.units is None and column.label.text.upper() in ("V", "A" if column.index == 0 else "V")
     with suppress(AmbiguousFile):  # the option is the answer
         stated = _in_own_unit(column, quantity, notes)
-        if not (stated.is_assumed or is_name):
+        if not (stated.is_assumed or is_name or (_has_bare_cells(column) and not column.label.unit)):
             message = f"the file gives the {quantity} in {stated.unit}, so {flag} {given} was not used"
             message += "; if the file is wrong, add --override-units"
             notice = Notice("unit_stated", message, caution=options.override_units is None)
@@ -138,6 +138,11 @@ def _cell_units(column: Column) -> list[str]:
     return [] if column.units is None else sorted(set(column.units[~np.isnan(column.values)]) - {""})
 
 
+def _has_bare_cells(column: Column) -> bool:
+    """Whether some of its cells give a unit, and others that are not zero give none."""
+    return column.units is not None and bool(np.nan_to_num(column.values[column.units == ""]).any())
+
+
 def _by_cell(column: Column, quantity: str, otherwise: Unit | None) -> Converted:
     """Converts each cell by its own unit. A cell without one gets `otherwise`, or that of the others."""
     units: dict[str, Unit] = {}
@@ -150,7 +155,7 @@ def _by_cell(column: Column, quantity: str, otherwise: Unit | None) -> Converted
         if per_area:
             return _converted(column, quantity, *found)
     whole = [symbol for symbol in units if len(symbol) > 1 or symbol.isupper()]  # beside "30n", "2" is 2 A
-    if otherwise is None and whole and np.nan_to_num(column.values[column.units == ""]).any():
+    if otherwise is None and whole and _has_bare_cells(column):
         if len({units[symbol].power for symbol in whole}) > 1:
             raise _which_unit(quantity, f"{column} has values in {', '.join(whole)}, and some without a unit")
         otherwise = units[whole[0]]

@@ -68,9 +68,8 @@ def guess_pairs(
         raise UnnamedColumns(question, (numbers[0], numbers[1]) if pairs else None)
     if not pairs:
         raise question
-    taken = f"{pairs[0][0]} was taken as the voltage and {pairs[0][1]} as the {quantity}" + ", and so on" * (
-        len(pairs) > 1
-    )
+    taken = f"{pairs[0][0]} was taken as the voltage and {pairs[0][1]} as the {quantity}"
+    taken += ", and so on" * (len(pairs) > 1)
     notice = Notice("columns_assumed", f"{taken}; set them with --voltage-column and --{quantity}-column")
     return [Pair(*pair, quantity, (notice,)) for pair in pairs]
 
@@ -133,9 +132,7 @@ def _likely_pairs(columns: list[Column]) -> tuple[list[tuple[Column, Column]], b
     is_small = [size.max() < LEAST_SWEEP_V for size in sizes]
     if is_small[0] != is_small[1]:
         return [(second, first) if is_small[0] else (first, second)], True
-    fullness = (
-        sizes[0].mean() / sizes[0].max() / (sizes[1].mean() / sizes[1].max())
-    )  # of the first over the second
+    fullness = sizes[0].mean() / sizes[0].max() / (sizes[1].mean() / sizes[1].max())
     if first.is_evenly_stepped or fullness > 1:
         return [(first, second)], bool(fullness > 2)
     return [(second, first)] if fullness < 0.5 or second.is_evenly_stepped else [], False

@@ -125,7 +125,7 @@ def _naming_row(rows: list[Row], first: Row, delimiter: str | None) -> int | Non
 
 def _aligned(row: Row, first: Row, delimiter: str | None) -> list[str]:
     """The row's cells over the table's columns; none if it cannot be cut to fit them."""
-    width = len(first.cells)
+    width = len(first.cells) - (first.cells[-1] == "")  # a row may end with its delimiter
     if row.text is None or delimiter is None:
         return [cell_text(cell) for cell in row.cells]
     return list(_cut_to_fit(row.text[:_LONGEST_HEADER], delimiter, width))

@@ -87,8 +87,16 @@ def test_forward_and_reverse_columns_are_one_diodes(tmp_path):
         "time/s\tEwe/V\t<I>/mA\t(Q-Qo)/C\n" + rows("{k}.5\t{v}\t{ma}\t{i}"),
         'DF-ISE text\nInfo {\n datasets = [ "time" "n OuterVoltage"\n "n eCurrent" "n TotalCurrent" ]\n}\n'
         + f"Data {{\n{rows(' {k} {v} {half}' + chr(10) + ' {i}')}}}\n",
+        f"V = [{across(VOLTAGE, ' ').strip()}];\nI = np.array({(CURRENT * 1e10).tolist()}) * 1e-10  # A\n",
+        "[" + rows("[{v}, {i}],").strip(",\n") + "]\n",
+        "V/V,I/mA\n" + rows("{v}(2),{ma}+-0.1"),
+        "$U / \\si{\\volt}$ & $I / \\si{\\milli\\ampere}$ \\\\\n" + rows("{v} & {ma} \\\\"),
+        "Index   v-sweep   vd#branch\n-------------\n" + rows("{k}\t{v}\t{i}\t"),
     ],
-    ids=["lists", "serial log", "a charge is no temperature", "Sentaurus"],
+    ids=[
+        *("lists", "serial log", "a charge is no temperature", "Sentaurus", "lists with a factor"),
+        *("list of lists", "error bars in the cells", "siunitx", "ngspice"),
+    ],
 )
 def test_what_scripts_and_other_programs_write(tmp_path, content):
     (curve,) = read(tmp_path, content)
@@ -218,6 +226,11 @@ def test_the_number_of_a_sensor_is_no_temperature(tmp_path):
 )
 def test_a_weak_heading_yields_to_a_clear_one(tmp_path, header, row):
     assert_is_known(*read(tmp_path, f"{header}\n{rows(row)}"))
+
+
+def test_a_unit_option_serves_the_cells_that_lack_a_unit(tmp_path):
+    (curve,) = read(tmp_path, "V,I\n0.5,1.5\n0.6,12m\n0.7,120\n", current_unit="mA", override_units=False)
+    assert curve.current_A == pytest.approx([1.5e-3, 12e-3, 0.12])
 
 
 def test_a_wavelength_is_no_voltage(tmp_path):

@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,27 +29,32 @@ Limits = Mapping[str, tuple[float | None, float | None]]  # a parameter's least 
 Batch = Mapping[str, Any]  # as `batch_of` returns it
 
 # Iglewicz and Hoaglin's modified z-score, "How to Detect and Handle Outliers" (ASQC, 1993).
-OUTLIER_SCORE = 3.5
-MAD_PER_SIGMA = 0.6745
-FEWEST_FOR_OUTLIERS = 5
+_OUTLIER_SCORE = 3.5
+_MAD_PER_SIGMA = 0.6745
+_FEWEST_FOR_OUTLIERS = 5
 _LEAST_SPREAD = 0.002  # relative; diodes that differ by less are alike, however closely the others agree
 _FEWEST_OF_OTHER_SIZES = 3  # diodes, to learn from them how a parameter depends on the area
 _DEFAULT_AT_V = 1.0
-_VERDICT_RANK = {"ok": 0, "caution": 1, "rejected": 2}
+_VERDICTS = ("ok", "caution", "rejected")  # from the best to the worst
 _DEFAULTS = Options()
 
 
-@dataclass(frozen=True)
+@dataclass(kw_only=True)
 class _Diode:
-    name: str
+    """One of a batch's `samples`, whose keys are these fields without `results`."""
+
+    sample: str
+    tags: dict[str, TagValue]
+    area_cm2: float | None
     verdict: str
     reason: str  # for a verdict other than ok
-    values: dict[str, Estimate]
+    good: bool = False
+    failed: list[str] = field(default_factory=list)  # limits
+    outliers: list[str] = field(default_factory=list)
+    parameters: dict[str, Estimate]
     bounds: dict[str, Mapping[str, float]]  # "below" or "above", for a figure that is only bounded
-    withheld: Sequence[str]  # parameters that only a curve with a caution gives, and that do not count
-    area_cm2: float | None
-    tags: Mapping[str, TagValue]
-    results: Sequence[CurveResult]  # the curves that count
+    withheld: list[str]  # parameters that only a curve with a caution gives, and that do not count
+    results: Sequence[CurveResult]  # the curves that count, the main one first
 
 
 def with_batch(analysis: Analysis, options: Options = _DEFAULTS, limits: Limits | None = None) -> Analysis:
@@ -115,14 +120,16 @@ def batch_of(
     at_V = max(biases, key=biases.__getitem__, default=None)
     diodes = [_diode(name, group, main_kind, at_V) for name, group in counted.items()]
     _add_answers(diodes, series)
-    outliers = _outliers(diodes)
+    _mark_outliers(diodes)
     size_count = len(set(size_numbers([diode.area_cm2 for diode in diodes if diode.area_cm2])))
-    if size_count > 1 or any(name not in QUANTITIES for name in limits):  # such a limit is per area
-        _add_values_per_area(diodes)
-    failed = {diode.name: _failed_limits(diode, limits, main_kind) for diode in diodes}
-    passing = [diode for diode in diodes if diode.verdict != "rejected" and not failed[diode.name]]
-    good = [diode for diode in passing if diode.verdict == "ok"]
-    names = list(dict.fromkeys(name for diode in diodes for name in diode.values))
+    for diode in diodes:
+        if size_count > 1 or not limits.keys() <= QUANTITIES.keys():  # such a limit is per area
+            _add_values_per_area(diode)
+        diode.failed = [name for name in limits if not _passes(diode, name, *limits[name])]
+        diode.good = diode.verdict == "ok" and not diode.failed
+    good = [diode for diode in diodes if diode.good]
+    passing = [diode for diode in diodes if diode.verdict != "rejected" and not diode.failed]
+    names = list(dict.fromkeys(name for diode in diodes for name in diode.parameters))
     main_results = [r for diode in diodes for r in diode.results if r.curve.kind == main_kind]
     return {
         "count": len(diodes),
@@ -132,35 +139,22 @@ def batch_of(
         "temperature_assumed": any(result.temperature_assumed for result in main_results),
         "kind": main_kind,
         "at_V": at_V,
-        "parameters": _spreads(good, names),
-        "with_cautions": _spreads(passing, names) if len(passing) > len(good) else None,
+        "parameters": {name: _spread(good, name) for name in names},
+        "with_cautions": {name: _spread(passing, name) for name in names}
+        if len(passing) > len(good)
+        else None,
         "limits": {name: {"min": low, "max": high} for name, (low, high) in limits.items()},
         "perimeter": _perimeter(diodes, at_V, options) if size_count >= FEWEST_SIZES else None,
-        "samples": [
-            {
-                "sample": diode.name,
-                "tags": diode.tags,
-                "area_cm2": diode.area_cm2,
-                "verdict": diode.verdict,
-                "reason": diode.reason,
-                "good": diode.verdict == "ok" and not failed[diode.name],
-                "failed": failed[diode.name],
-                "outliers": outliers.get(diode.name, []),
-                "parameters": diode.values,
-                "bounds": diode.bounds,
-                "withheld": diode.withheld,
-            }
-            for diode in diodes
-        ],
+        "samples": [{key: vars(diode)[key] for key in vars(diode) if key != "results"} for diode in diodes],
         "elsewhere": [name for name in dict.fromkeys(map(_name, measured)) if name not in counted],
         "unreadable": [result.curve.source for result in results if not len(result.curve.voltage_V)],
         "varying_tags": varying_tags,
     }
 
 
-def parameter_in(batch: Batch, name: str) -> str:
-    """The batch's key for a parameter. In a batch of C–V curves, `phi_b_cv_eV` is under `phi_b_eV`."""
-    return _key(name, batch["kind"])
+def parameter_in(kind: str, name: str) -> str:
+    """A parameter's key in a batch of this kind. For C–V curves, `phi_b_cv_eV` is under `phi_b_eV`."""
+    return next((plain for plain in QUANTITIES if name_for_kind(plain, kind) == name), name)
 
 
 def _name(result: CurveResult) -> str:
@@ -208,27 +202,16 @@ def _counted_curves(
             polarities = (low_V < -high_V / 10, high_V > -low_V / 10)
             sweep = (result.curve.kind, result.curve.frequency_Hz, polarities)
             sweeps.setdefault(_name(result), {}).setdefault(sweep, []).append(result)
-    varying: dict[str, None] = {}
-
-    def best_of(repeats: list[CurveResult], main: CurveResult) -> CurveResult:
-        first_tags = set_tags(repeats[0].curve)
-        for tags in (set_tags(result.curve) for result in repeats[1:]):
-            varying.update(
-                {name: None for name in first_tags | tags if tags.get(name) != first_tags.get(name)}
-            )
-        return min(
-            (result for result in reversed(repeats) if set_tags(result.curve) == first_tags),
-            key=lambda result: (
-                is_superseded(result),
-                kelvins_apart(result, main) > LIKE_TEMPERATURE_K / 2,
-                _VERDICT_RANK[result.verdict],
-                kelvins_apart(result, main),
-            ),
-        )
-
-    counted = {}
+    counted, varying = {}, {}
     for name, of_sample in sweeps.items():
-        best = [best_of(repeats, main_curves[name]) for repeats in of_sample.values()]
+        best = []
+        for repeats in of_sample.values():
+            first, *others = (set_tags(result.curve) for result in repeats)
+            varying |= {
+                tag: None for tags in others for tag in first | tags if tags.get(tag) != first.get(tag)
+            }
+            alike = [result for result in reversed(repeats) if set_tags(result.curve) == first]
+            best.append(min(alike, key=lambda result: _rank(result, main_curves[_name(result)])))
         # A discarded sweep may have stopped early, and then looks like another sweep than its repeat.
         repeated = {result.curve.kind for result in best if not is_superseded(result)}
         best = [result for result in best if not (is_superseded(result) and result.curve.kind in repeated)]
@@ -237,39 +220,35 @@ def _counted_curves(
     return counted, list(varying)
 
 
+def _rank(repeat: CurveResult, main: CurveResult) -> tuple[int, ...]:
+    apart_K = kelvins_apart(repeat, main)
+    return is_superseded(repeat), apart_K > LIKE_TEMPERATURE_K / 2, _VERDICTS.index(repeat.verdict), apart_K
+
+
 def _diode(name: str, results: Sequence[CurveResult], main_kind: str, at_V: float | None) -> _Diode:
     """The curves of the main kind give the verdict. Other kinds add their values where they are `ok`."""
-    judged = [result for result in results if result.curve.kind == main_kind]
-    worst = max(judged, key=lambda result: _VERDICT_RANK[result.verdict])
-    values: dict[str, Estimate] = {}
-    doubtful: dict[str, Estimate] = {}
-    bounds: dict[str, Mapping[str, float]] = {}
-    tags: dict[str, TagValue] = {}
-    results = [*judged, *(result for result in results if result not in judged)]
+    results = sorted(results, key=lambda result: result.curve.kind != main_kind)
+    worst = max((r for r in results if r.curve.kind == main_kind), key=lambda r: _VERDICTS.index(r.verdict))
+    values, doubtful, bounds, tags = {}, {}, {}, {}
     for result in results:
-        kind = result.curve.kind
+        kind, is_at_bias = result.curve.kind, _figures_bias_V(result) == at_V
         tags |= {tag: value for tag, value in result.curve.tags.items() if tag not in tags}
-        at_other_bias = _figures_bias_V(result) != at_V
         found = values if kind == main_kind or result.verdict == "ok" else doubtful
-        for parameter, estimate in {**result.parameters, **result.figures}.items():
-            if (
-                estimate
-                and math.isfinite(estimate.value)
-                and not (at_other_bias and quantity(parameter).at_bias)
-            ):
-                found.setdefault(parameter if kind == main_kind else name_for_kind(parameter, kind), estimate)
-        for parameter, bound in result.figure_bounds.items():
-            if not (at_other_bias and quantity(parameter).at_bias):
-                bounds.setdefault(parameter, bound)
+        for key, estimate in {**result.parameters, **result.figures}.items():
+            if estimate and math.isfinite(estimate.value) and (is_at_bias or not quantity(key).at_bias):
+                found.setdefault(key if kind == main_kind else name_for_kind(key, kind), estimate)
+        for key, bound in result.figure_bounds.items():
+            if is_at_bias or not quantity(key).at_bias:
+                bounds.setdefault(key, bound)
     return _Diode(
-        name=name,
+        sample=name,
+        tags=tags,
+        area_cm2=next((result.curve.area_cm2 for result in results if result.curve.area_cm2), None),
         verdict=worst.verdict,
         reason=worst.cautions[0].message if worst.verdict != "ok" and worst.cautions else "",
-        values=values,
-        bounds={parameter: bound for parameter, bound in bounds.items() if parameter not in values},
-        withheld=[parameter for parameter in doubtful if parameter not in values],
-        area_cm2=next((result.curve.area_cm2 for result in results if result.curve.area_cm2), None),
-        tags=tags,
+        parameters=values,
+        bounds={key: bound for key, bound in bounds.items() if key not in values},
+        withheld=[key for key in doubtful if key not in values],
         results=results,
     )
 
@@ -284,39 +263,30 @@ def _add_answers(diodes: Sequence[_Diode], series: Sequence[SeriesResult]) -> No
             at_like_temperature = abs(answer.at_K - temperature_or_room_K(main)) <= LIKE_TEMPERATURE_K
             for name, estimate in answer.parameters.items() if at_like_temperature else ():
                 if estimate and name in QUANTITIES and QUANTITIES[name].of_answer:
-                    diode.values[name] = estimate
+                    diode.parameters[name] = estimate
 
 
-def _add_values_per_area(diodes: Sequence[_Diode]) -> None:
-    for diode in diodes:
-        for name, estimate in list(diode.values.items()):
-            if diode.area_cm2 and (row := quantity(name)).area_power:
-                relative_sigma = diode.results[0].area_relative_sigma
-                diode.values[row.per_area_name] = per_area(name, estimate, diode.area_cm2, relative_sigma)
-        for name, bound in list(diode.bounds.items()):
-            if diode.area_cm2 and (row := quantity(name)).area_power:
-                scale = diode.area_cm2**-row.area_power
-                diode.bounds[row.per_area_name] = {side: end * scale for side, end in bound.items()}
+def _add_values_per_area(diode: _Diode) -> None:
+    for row in map(quantity, [*diode.parameters, *diode.bounds]):
+        if not (diode.area_cm2 and row.area_power):
+            continue
+        if estimate := diode.parameters.get(row.name):
+            relative_sigma = diode.results[0].area_relative_sigma
+            diode.parameters[row.per_area_name] = per_area(row.name, estimate, diode.area_cm2, relative_sigma)
+        else:
+            scale = diode.area_cm2**-row.area_power
+            diode.bounds[row.per_area_name] = {
+                side: end * scale for side, end in diode.bounds[row.name].items()
+            }
 
 
 def _perimeter(diodes: Sequence[_Diode], at_V: float | None, options: Options) -> dict[str, Any]:
     """A diode outside the limits still counts here: a limit on the leakage would cut off the largest."""
-    contacts = [
-        Contact(
-            diode.name,
-            diode.area_cm2,
-            length_cm,
-            diode.values.get("leakage_A"),
-            [
-                result
-                for result in diode.results
-                if result.curve.spec.gives_doping and result.verdict != "rejected"
-            ],
-        )
-        for diode in diodes
-        if diode.area_cm2 and diode.verdict != "rejected"
-        if (length_cm := perimeter_cm(diode.area_cm2, diode.tags))
-    ]
+    contacts = []
+    for diode in (diode for diode in diodes if diode.verdict != "rejected"):
+        if (area_cm2 := diode.area_cm2) and (length_cm := perimeter_cm(area_cm2, diode.tags)):
+            cv = [r for r in diode.results if r.curve.spec.gives_doping and r.verdict != "rejected"]
+            contacts.append(Contact(diode.sample, area_cm2, length_cm, diode.parameters.get("leakage_A"), cv))
     return split_by_perimeter(contacts, abs(options.at_V or at_V or _DEFAULT_AT_V), options)
 
 
@@ -325,65 +295,51 @@ def _figures_bias_V(result: CurveResult) -> float | None:
     return bias_V and float(f"{bias_V:.3g}")
 
 
-def _key(name: str, main_kind: str) -> str:
-    return next((plain for plain in QUANTITIES if name_for_kind(plain, main_kind) == name), name)
-
-
-def _failed_limits(diode: _Diode, limits: Limits, main_kind: str) -> list[str]:
+def _passes(diode: _Diode, name: str, low: float | None, high: float | None) -> bool:
     """A limit is passed only where the data show it: by a value, or by a bound on the right side."""
-    failed = []
-    for name, (low, high) in limits.items():
-        bound = diode.bounds.get(name, {})
-        least, greatest = bound.get("above", -math.inf), bound.get("below", math.inf)
-        if estimate := diode.values.get(_key(name, main_kind)):
-            least = greatest = estimate.value
-        if (low is not None and least < low) or (high is not None and greatest > high):
-            failed.append(name)
-    return failed
+    bound = diode.bounds.get(name, {})
+    least, greatest = bound.get("above", -math.inf), bound.get("below", math.inf)
+    if estimate := diode.parameters.get(parameter_in(diode.results[0].curve.kind, name)):
+        least = greatest = estimate.value
+    return (low is None or least >= low) and (high is None or greatest <= high)
 
 
-def _spreads(diodes: Sequence[_Diode], names: Sequence[str]) -> dict[str, dict[str, float | None] | None]:
-    spreads: dict[str, dict[str, float | None] | None] = dict.fromkeys(names)
-    for name in names:
-        if values := [estimate.value for diode in diodes if (estimate := diode.values.get(name))]:
-            spreads[name] = {
-                "mean": statistics.fmean(values),
-                "sd": statistics.stdev(values) if len(values) > 1 else None,
-                "median": statistics.median(values),
-                "count": len(values),
-            }
-    return spreads
+def _spread(diodes: Sequence[_Diode], name: str) -> dict[str, float | None] | None:
+    if not (values := [diode.parameters[name].value for diode in diodes if name in diode.parameters]):
+        return None
+    sd = statistics.stdev(values) if len(values) > 1 else None
+    return {
+        "mean": statistics.fmean(values),
+        "sd": sd,
+        "median": statistics.median(values),
+        "count": len(values),
+    }
 
 
-def _outliers(diodes: Sequence[_Diode]) -> dict[str, list[str]]:
-    """Each sample's parameters that lie far from the median, and beyond their own scatter.
+def _mark_outliers(diodes: Sequence[_Diode]) -> None:
+    """Lists each sample's parameters that lie far from the median, and beyond their own scatter.
 
     That scatter is `sigma`: most of `total`, such as an error in A*, moves every sample alike.
     """
-    outliers: dict[str, list[str]] = {}
-    for name in dict.fromkeys(name for diode in diodes for name in diode.values):
+    for name in dict.fromkeys(name for diode in diodes for name in diode.parameters):
         row = quantity(name)
-        compared = [diode for diode in diodes if name in diode.values and diode.values[name].value]
-        if (
-            row.area_power
-            and len(sized := [diode for diode in compared if diode.area_cm2]) > len(compared) / 2
-        ):
-            compared = sized
-        if len(compared) < FEWEST_FOR_OUTLIERS:
+        compared = [diode for diode in diodes if name in diode.parameters and diode.parameters[name].value]
+        sized = [diode for diode in compared if diode.area_cm2]
+        compared = sized if row.area_power and len(sized) > len(compared) / 2 else compared
+        if len(compared) < _FEWEST_FOR_OUTLIERS:
             continue
-        values = np.array([diode.values[name].value for diode in compared])
-        sigmas = np.array([diode.values[name].sigma or 0.0 for diode in compared])
+        values, sigmas = np.array(
+            [(d.parameters[name].value, d.parameters[name].sigma or 0) for d in compared]
+        ).T
         relative_sigmas = np.maximum(sigmas / np.abs(values), _LEAST_SPREAD)
-        if len(areas_cm2 := [d.area_cm2 for d in compared if d.area_cm2]) == len(compared):
-            values = _at_one_size(values, areas_cm2, row.area_power)
+        if len(sized) == len(compared):
+            values = _at_one_size(values, [diode.area_cm2 or 0.0 for diode in sized], row.area_power)
         sigmas = relative_sigmas if row.log else relative_sigmas * np.abs(values)
         values = np.log(np.abs(values)) if row.log else values
         distances = np.abs(values - np.median(values))
-        scales = np.maximum(np.median(distances) / MAD_PER_SIGMA, sigmas)
-        for diode, is_far in zip(compared, distances > OUTLIER_SCORE * scales, strict=True):
-            if is_far:
-                outliers.setdefault(diode.name, []).append(name)
-    return outliers
+        scales = np.maximum(np.median(distances) / _MAD_PER_SIGMA, sigmas)
+        for at in np.flatnonzero(distances > _OUTLIER_SCORE * scales):
+            compared[at].outliers.append(name)
 
 
 def _at_one_size(values: np.ndarray, areas_cm2: Sequence[float], area_power: int) -> np.ndarray:

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..batch import Batch, batch_of
+from ..batch import batch_of
 from ..errors import InputError
 from ..plots import curve_plots
 from ..results import Analysis, Answer, CurveResult, MethodResult, Plot, SeriesResult
 from ..variables import is_superseded
 from .batch_plots import batch_plots, box_plot, perimeter_plots, wafer_map
 from .editing import one_branch
-from .labels import OWN_METHODS, legend_label
-from .overlays import VIEWS, overlay, views_of
-from .styles import MOST_MARKERS, colouring_of, data_traces, is_sequence, styles_of, varying_in_a_sample
+from .labels import OWN_METHODS
+from .overlays import VIEWS, combined, overlay, views_of
+from .styles import varying_in_a_sample
 from .trends import against, find_quantity, main_curve, on_resistance_plot, quantities_of
 
 _MOST_NAMED = 40
@@ -52,13 +52,14 @@ def choose_plot(analysis: Analysis, name: str | None, choices: PlotChoices) -> P
         name = "box"
     if choices.value and not choices.against and name not in ("map", "box"):
         raise InputError("--value is for --plot map and --plot box")
+    group_tag = next(iter(analysis.groups[0]["tags"])) if analysis.groups else None
+    colour_by = choices.colour_by or group_tag
     if choices.against and name:
         plot = against(analysis, name, choices.against, choices.colour_by)
     elif name is None or name in VIEWS:
-        colour_by = choices.colour_by or _group_tag(analysis)
         return overlay(analysis.curves, name, colour_by, choices.log_y, choices.fits, choices.branch)
     else:
-        plot = _plot_by_name(analysis, name, choices)
+        plot = _plot_by_name(analysis, name, choices, colour_by)
     if not choices.fits and not plot.x_ticks:
         plot = replace(plot, traces=tuple(trace for trace in plot.traces if trace.style != "line"))
     return with_scale(one_branch(plot, choices.branch), choices.log_y)
@@ -87,73 +88,57 @@ def plots_named(analysis: Analysis, name: str) -> dict[CurveResult, NamedPlot]:
     return {result: named for named, result in every if named.name == name}
 
 
-def _plot_by_name(analysis: Analysis, name: str, choices: PlotChoices) -> Plot:
+def _plot_by_name(analysis: Analysis, name: str, choices: PlotChoices, colour_by: str | None) -> Plot:
     if name == "ron_vbr":
-        if plot := on_resistance_plot(analysis, choices.colour_by or _group_tag(analysis)):
+        if plot := on_resistance_plot(analysis, colour_by):
             return plot
         raise InputError(
             "--plot ron_vbr needs a diode with an area, a forward sweep well past turn-on, "
             "and a reverse sweep that reaches breakdown"
         )
-    if name in ("map", "box", "perimeter", "perimeter_capacitance") or name in _batch_plots(analysis):
+    of_batch = {plot.name: plot for plot in batch_plots(analysis.batch)} if analysis.batch else {}
+    if name in ("map", "box", "perimeter", "perimeter_capacitance", *of_batch):
         if choices.colour_by:
             raise InputError(f"--colour-by is not for --plot {name}; to separate the samples, use --group-by")
-        return _plot_of_batch(analysis, name, choices.value)
+        return _plot_of_batch(analysis, name, choices.value, of_batch)
     if plots := plots_named(analysis, name):
-        return _overlaid(plots, choices.colour_by or _group_tag(analysis))
+        return _overlaid(plots, colour_by)
     quantities = quantities_of(analysis)
     if found := find_quantity(quantities, name):
         if analysis.groups and not choices.colour_by:
             return box_plot(analysis.groups, found)
         varying = varying_in_a_sample([result for result, _ in quantities[found]])
         return against(analysis, found, varying[-1] if varying else "sample", choices.colour_by)
-    methods = (
-        method for holder in (*analysis.curves, *analysis.series) if (method := holder.methods.get(name))
-    )
-    if reason := next((method.skipped for method in methods if method.skipped), None):
-        raise InputError(f"--plot: the method {name} was skipped: {reason}")
+    for result in (*analysis.curves, *analysis.series):
+        if (method := result.methods.get(name)) and method.skipped:
+            raise InputError(f"--plot: the method {name} was skipped: {method.skipped}")
     if name == "answer":
         raise InputError("--plot answer needs a sample with I–V curves at several temperatures")
     names = [*views_of(analysis.curves), *(named.name for named, _ in _every_named_plot(analysis))]
-    names += ["map", "box", "perimeter", "ron_vbr", *_batch_plots(analysis)] if analysis.batch else []
+    names += ["map", "box", "perimeter", "ron_vbr", *of_batch] if analysis.batch else []
     names = list(dict.fromkeys([*names, *quantities]))
     listed = ", ".join(names[:_MOST_NAMED]) + " …" * (len(names) > _MOST_NAMED)
     raise InputError(f"--plot: {name!r} names no figure of these data; choose from {listed}")
 
 
-def _batch_plots(analysis: Analysis) -> dict[str, Plot]:
-    return {plot.name: plot for plot in batch_plots(analysis.batch)} if analysis.batch else {}
-
-
-def _plot_of_batch(analysis: Analysis, name: str, value: str | None) -> Plot:
+def _plot_of_batch(analysis: Analysis, name: str, value: str | None, ungrouped: dict[str, Plot]) -> Plot:
     if not (batch := analysis.batch or batch_of(analysis.curves, series=analysis.series, fewest=1)):
         raise InputError(f"--plot {name}: there is no curve to draw")
-    plot = _drawn_from(analysis, batch, name, value)
+    plots = ungrouped | {plot.name: plot for plot in perimeter_plots(batch, analysis.groups)}
+    if name == "map":
+        plot = wafer_map(batch, value)
+    elif name == "box":
+        plot = box_plot(analysis.groups or [{"tags": {}, "batch": batch}], value)
+    elif not (plot := plots.get(name) or plots.get(f"{name}_capacitance")):
+        reasons = batch["perimeter"]["null_reasons"].values() if batch["perimeter"] else ()
+        what = "C–V curves" if name == "perimeter_capacitance" else "reverse currents"
+        reason = next(iter(reasons), f"it needs {what} of three or more contact sizes")
+        raise InputError(f"--plot {name}: {reason}")
     is_grouped = analysis.groups and name.startswith(("box", "perimeter"))
     batches = [group["batch"] for group in analysis.groups if group["batch"]] if is_grouped else [batch]
-    if varying := dict.fromkeys(tag for drawn in batches for tag in drawn["varying_tags"]):
-        note = f"A sample's curves differ in {', '.join(varying)}, and only the first of them is drawn."
-        return replace(plot, notes=(*plot.notes, note))
-    return plot
-
-
-def _drawn_from(analysis: Analysis, batch: Batch, name: str, value: str | None) -> Plot:
-    if name == "map":
-        return wafer_map(batch, value)
-    if name == "box":
-        return box_plot(analysis.groups or [{"tags": {}, "batch": batch}], value)
-    plots = _batch_plots(analysis) | {plot.name: plot for plot in perimeter_plots(batch, analysis.groups)}
-    if plot := plots.get(name) or (name == "perimeter" and plots.get("perimeter_capacitance")):
-        return plot
-    reasons = batch["perimeter"]["null_reasons"].values() if batch["perimeter"] else ()
-    what = "C–V curves" if name == "perimeter_capacitance" else "reverse currents"
-    raise InputError(
-        f"--plot {name}: {next(iter(reasons), f'it needs {what} of three or more contact sizes')}"
-    )
-
-
-def _group_tag(analysis: Analysis) -> str | None:
-    return next(iter(analysis.groups[0]["tags"])) if analysis.groups else None
+    varying = ", ".join(dict.fromkeys(tag for drawn in batches for tag in drawn["varying_tags"]))
+    note = f"A sample's curves differ in {varying}, and only the first of them is drawn."
+    return replace(plot, notes=(*plot.notes, note)) if varying else plot
 
 
 def plots_of(result: CurveResult | SeriesResult) -> Iterator[NamedPlot]:
@@ -179,44 +164,17 @@ def _every_named_plot(analysis: Analysis) -> Iterator[tuple[NamedPlot, CurveResu
 
 
 def _overlaid(every: Mapping[CurveResult, NamedPlot], colour_by: str | None) -> Plot:
-    """The plots of several curves or samples on one pair of axes. Each line takes its points' colour."""
+    """Those of the plots that have the most usual axes, in one."""
     axes = {result: (named.plot.x_label, named.plot.y_label) for result, named in every.items()}
     usual = statistics.mode(axes.values())
-    results = [result for result in every if axes[result] == usual]
-    plots = [every[result].plot for result in results]
-    notes = [f"{len(every) - len(plots)} plots have other axes, and are not drawn."] * (
-        len(plots) < len(every)
-    )
-    if caveats := [caveat for result in results if (caveat := caveat_of(every[result].owner))]:
-        notes.append(
-            f"{len(caveats)} of the {len(plots)} have a warning. The first is: " * (len(plots) > 1)
-            + caveats[0]
-        )
-    first = replace(plots[0], name=every[results[0]].name, notes=tuple(notes))
-    if len(plots) == 1:
-        return first
-    styles = styles_of(results, colour_by or colouring_of(results))
-    has_markers = len(plots) <= MOST_MARKERS
-    keeps_colours = not colour_by and any(_has_own_colours(plot, has_markers) for plot in plots)
-    traces = []
-    for at in styles.order:
-        data = data_traces(plots[at])
-        for trace in plots[at].traces:
-            if trace in data:
-                own = legend_label(trace), styles.colours[at] * has_markers
-                label, marker = own if keeps_colours else (styles.colours[at], styles.markers[at])
-                traces.append(replace(trace, label=label, marker_label=marker, verbatim=True))
-            else:
-                is_fit = trace.style in ("line", "excluded") and any(own.style == "points" for own in data)
-                traces.append(replace(trace, label="") if is_fit else trace)
-    return replace(first, traces=tuple(traces), graded=styles.graded and not keeps_colours)
-
-
-def _has_own_colours(plot: Plot, has_markers: bool) -> bool:
-    """Whether the plot's colours show temperatures, or other sets of points while markers show the sample."""
-    labels = {trace.label for trace in data_traces(plot)}
-    point_labels = {trace.label for trace in plot.traces if trace.style == "points"}
-    return is_sequence(labels) or (has_markers and len(point_labels) > 1)
+    shown = {result: named for result, named in every.items() if axes[result] == usual}
+    notes = [f"{len(every) - len(shown)} plots have other axes, and are not drawn."] * (shown != every)
+    if caveats := [caveat for named in shown.values() if (caveat := caveat_of(named.owner))]:
+        count = f"{len(caveats)} of the {len(shown)} have a warning. The first is: " * (len(shown) > 1)
+        notes.append(count + caveats[0])
+    first, *others = shown.values()
+    plot = replace(first.plot, name=first.name, notes=tuple(notes))
+    return combined(plot, {r: named.plot.traces for r, named in shown.items()}, colour_by) if others else plot
 
 
 def caveat_of(owner: CurveResult | MethodResult | Answer) -> str:

@@ -1,4 +1,4 @@
-"""Changes to a finished plot: one branch, a range of x, and other labels."""
+"""Changes to a finished plot: one branch, fewer points, and other labels."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -10,27 +10,27 @@ from ..errors import InputError
 from ..results import Plot, Trace
 from .labels import legend_label
 
-BRANCHES = ("forward", "reverse", "both")
+_DIRECTIONS = {"forward": 1, "reverse": -1, "both": 0}
 _LOPSIDED = 12  # a branch that is so many times shorter than the other cannot be read on one axis with it
 _FEWEST_IN_A_PANEL = 5  # different voltages
 _MOST_LISTED = 20
 
 
-def check_branch(branch: str | None) -> None:
-    if branch not in (None, *BRANCHES):
-        raise InputError(f"--branch: there is no branch {branch!r}; choose from {', '.join(BRANCHES)}")
+def direction_of(branch: str | None) -> int:
+    """1 for "forward", −1 for "reverse", and 0 for both."""
+    if branch not in (None, *_DIRECTIONS):
+        raise InputError(f"--branch: there is no branch {branch!r}; choose from {', '.join(_DIRECTIONS)}")
+    return _DIRECTIONS[branch or "both"]
 
 
 def in_branch(voltage_V: FloatArray, forward_sign: int, branch: str | None) -> BoolArray:
     """Which points belong to the branch. 0 V belongs to both."""
-    direction = {"forward": 1, "reverse": -1}.get(branch or "", 0)
-    return direction * forward_sign * voltage_V >= 0
+    return direction_of(branch) * forward_sign * voltage_V >= 0
 
 
 def one_branch(plot: Plot, branch: str | None) -> Plot:
     """The plot of I–V curves with the points of one branch only."""
-    check_branch(branch)
-    if branch in (None, "both"):
+    if not direction_of(branch):
         return plot
     if not plot.forward_sign:
         raise InputError(
@@ -44,13 +44,24 @@ def one_branch(plot: Plot, branch: str | None) -> Plot:
 
 def only_where(plot: Plot, is_kept: Callable[[FloatArray], BoolArray]) -> Plot:
     """The plot with the points whose x passes. Empty traces stay, so that the others keep their colours."""
+    traces = (with_points(trace, is_kept(np.asarray(trace.x, dtype=float))) for trace in plot.traces)
+    return replace(plot, traces=tuple(traces))
 
-    def cut(trace: Trace) -> Trace:
-        kept = is_kept(np.asarray(trace.x, dtype=float))
-        arrays = {name: getattr(trace, name) for name in ("x", "y", "y_sigma", "values")}
-        return replace(trace, **{name: np.asarray(a)[kept] for name, a in arrays.items() if a is not None})
 
-    return replace(plot, traces=tuple(map(cut, plot.traces)))
+def with_points(trace: Trace, kept: np.ndarray) -> Trace:
+    """The trace with the points that a mask or an array of indices selects."""
+    arrays = {name: getattr(trace, name) for name in ("x", "y", "y_sigma", "values")}
+    return replace(trace, **{name: np.asarray(a, float)[kept] for name, a in arrays.items() if a is not None})
+
+
+def indices_to_draw(y: FloatArray, most: int) -> np.ndarray:
+    """All of them, or the two ends and each stretch's extremes, so that thinning hides no spike."""
+    if len(y) <= most:
+        return np.arange(len(y))
+    width = -(-2 * len(y) // most)
+    stretches = np.ma.masked_invalid(np.pad(y, (0, -len(y) % width), "edge").reshape(-1, width))
+    extremes = np.arange(0, len(y), width) + np.array([stretches.argmin(axis=1), stretches.argmax(axis=1)])
+    return np.union1d([0, len(y) - 1], extremes)
 
 
 def has_lopsided_branches(plot: Plot) -> bool:

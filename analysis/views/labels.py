@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ..quantities import name_for_kind, quantity
 from ..results import CurveResult, Trace
+from ..units import format_quantity
 
 OWN_METHODS = ("fit", "mott_schottky")  # their numbers and plots are the curve's own
 
@@ -15,15 +16,8 @@ SYMBOL = re.compile(
 )
 
 # A trace's own label also heads its columns in exported files, which programs read, so it stays as it is.
-_LEGENDS = {
-    "curves": "Measured",
-    "curve": "Measured",
-    "points": "Measured",
-    "fitted": "Measured",
-    "chords": "Between neighbouring points",
-    "line": "Linear fit",
-    "left out": "Not fitted",
-}
+_LEGENDS: dict[str, str] = dict.fromkeys(("curves", "curve", "points", "fitted"), "Measured")
+_LEGENDS |= {"chords": "Between neighbouring points", "line": "Linear fit", "left out": "Not fitted"}
 
 
 def parameter_label(name: str) -> str:
@@ -31,9 +25,10 @@ def parameter_label(name: str) -> str:
     return quantity(name).symbol
 
 
-def kind_label(name: str, kind: str) -> str:
-    """The symbol of a quantity from this kind of sweep. An I–V curve's barrier is only apparent."""
-    return parameter_label(name_for_kind(name, kind) if name == "phi_b_eV" else name)
+def kind_label(name: str, kind: str, at_V: float | None = None) -> str:
+    """The symbol of a quantity from this kind of sweep, with any bias. An I–V barrier is only apparent."""
+    bias = f" at {format_quantity(at_V, 'V')}" if at_V and quantity(name).at_bias else ""
+    return parameter_label(name_for_kind(name, kind) if name == "phi_b_eV" else name) + bias
 
 
 def axis_label(name: str, symbol: str | None = None) -> str:
@@ -56,6 +51,11 @@ def legend_label(trace: Trace) -> str:
 def printable(text: str) -> str:
     """Without the control characters by which a file's text could rewrite a terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def shortened_name(name: str, longest: int) -> str:
+    """The name, without its middle if it is too long."""
+    return name if len(name) <= longest else f"{name[: (longest - 1) // 2]}…{name[-longest // 2 :]}"
 
 
 def short_source(result: CurveResult) -> str:

@@ -10,31 +10,22 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
+from .labels import shortened_name
 from .lettering import typeset
 
-# Matplotlib's names for the places, in the order in which they are tried, as fractions of the free room.
-_PLACES: dict[Any, tuple[float, float]] = {
-    "upper right": (1, 1),
-    "upper left": (0, 1),
-    "lower right": (1, 0),
-    "lower left": (0, 0),
-    "upper center": (0.5, 1),
-    "lower center": (0.5, 0),
-    "center right": (1, 0.5),
-    "center left": (0, 0.5),
-}
+# In the order in which they are tried.
+_PLACES = ("upper right", "upper left", "lower right", "lower left")
+_PLACES += ("upper center", "lower center", "center right", "center left")
 _CLEARANCE_PT = 2.5  # around a point's centre, for its marker
 _LONGEST_ENTRY = 44  # characters
-
-# A "sequence" entry is one step in a scale of colours, and a "name" entry has a colour of its own.
-Role = Literal["sequence", "name", "other"]
 
 
 @dataclass(frozen=True)
 class LegendEntry:
     text: str
     handle: Line2D
-    role: Role = "other"
+    # A "sequence" entry is one step in a scale of colours, and a "name" entry has a colour of its own.
+    role: Literal["sequence", "name", "other"] = "other"
     verbatim: bool = False
 
 
@@ -53,16 +44,13 @@ def shortened(entries: Sequence[LegendEntry], most: int) -> list[LegendEntry]:
 
 def add_legend(parent: Any, entries: Sequence[LegendEntry], **placing: Any) -> Legend:
     """Adds the legend to axes or to a figure."""
-    if all(
-        entry.handle.get_linestyle() == "None" and entry.handle.get_marker() == "None" for entry in entries
-    ):
+    handles = [entry.handle for entry in entries]
+    if all(handle.get_linestyle() == handle.get_marker() == "None" for handle in handles):
         placing |= {"handlelength": 0, "handletextpad": 0}
-    legend = parent.legend([entry.handle for entry in entries], ["x"] * len(entries), **placing)
+    # The texts are set afterwards, because Matplotlib hides a label that starts with "_".
+    legend = parent.legend(handles, ["x"] * len(entries), **placing)
     for text, entry in zip(legend.get_texts(), entries, strict=True):
-        half = _LONGEST_ENTRY // 2
-        is_long = entry.verbatim and len(entry.text) > _LONGEST_ENTRY
-        label = f"{entry.text[:half]}…{entry.text[-half:]}" if is_long else entry.text
-        # Set afterwards, because Matplotlib hides a label that starts with "_".
+        label = shortened_name(entry.text, _LONGEST_ENTRY) if entry.verbatim else entry.text
         text.update(typeset(label, "text", verbatim=entry.verbatim))
     return legend
 
@@ -73,36 +61,28 @@ def place_inside(panels: Sequence[Axes], entries: Sequence[LegendEntry], **style
     The panels must have their final size and limits. An earlier legend stays, and is not covered.
     """
     for axes in panels:
-        earlier = axes.get_legend()
-        legend = add_legend(axes, entries, loc="upper right", **style)
-        box, frame = legend.get_window_extent(), axes.get_window_extent()
-        margin = frame.x1 - box.x1
-        room_x, room_y = frame.width - box.width - 2 * margin, frame.height - box.height - 2 * margin
-        clearance = _CLEARANCE_PT * axes.figure.dpi / 72
-        for place, (across, up) in _PLACES.items() if min(room_x, room_y) >= 0 else ():
-            corner = frame.x0 + margin + across * room_x, frame.y0 + margin + up * room_y
-            candidate = Bbox.from_bounds(*corner, box.width, box.height)
-            covers_earlier = earlier is not None and candidate.overlaps(earlier.get_window_extent())
-            if not covers_earlier and not covers_data(axes, candidate.padded(clearance)):
-                legend.set_loc(place)
+        frame, taken = axes.get_window_extent(), [old.get_window_extent() for old in axes.findobj(Legend)]
+        earlier, legend = axes.get_legend(), add_legend(axes, entries, **style)
+        for place in _PLACES:
+            legend.set_loc(place)
+            box = legend.get_window_extent()
+            is_free = frame.count_contains(box.corners()) == 4 and not box.count_overlaps(taken)
+            if is_free and not _covers_data(axes, box.padded(_CLEARANCE_PT * axes.figure.dpi / 72)):
                 legend.set_in_layout(False)
                 if earlier is not None:
                     axes.add_artist(earlier)
                 return True
-        legend.remove()
         axes.legend_ = earlier
     return False
 
 
-def covers_data(axes: Axes, box: Bbox) -> bool:
+def _covers_data(axes: Axes, box: Bbox) -> bool:
     """Whether any point, line, error bar or filled bar of the axes lies in the box, which is in pixels."""
-    for line in axes.lines:
-        path = line.get_transform().transform_path(line.get_path())
-        if len(path) and box.count_contains(path.vertices):
-            return True
-        if line.get_linestyle() != "None" and len(path) > 1 and path.intersects_bbox(box, filled=False):
-            return True
-    bars = (path for collection in axes.collections for path in collection.get_paths())
-    return any(axes.transData.transform_path(bar).intersects_bbox(box, filled=False) for bar in bars) or any(
-        axes.transData.transform_path(patch.get_path()).intersects_bbox(box) for patch in axes.patches
+    in_pixels = axes.transData.transform_path
+    lines = [line.get_path() for line in axes.lines if line.get_linestyle() != "None"]
+    lines += [bar for collection in axes.collections for bar in collection.get_paths()]
+    return (
+        any(box.count_contains(in_pixels(line.get_path()).vertices) for line in axes.lines)
+        or any(in_pixels(line).intersects_bbox(box, filled=False) for line in lines)
+        or any(in_pixels(patch.get_path()).intersects_bbox(box) for patch in axes.patches)
     )

@@ -1,12 +1,14 @@
-"""Text in figures: subscripts, powers of ten, and fonts for scripts that Matplotlib's own font lacks."""
+"""Text in figures: subscripts, ticks, and fonts for scripts that Matplotlib's own font lacks."""
 
 import logging
+import math
 import re
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from matplotlib import font_manager
+from matplotlib import font_manager, ticker
+from matplotlib.axis import Axis
 
 from .labels import SYMBOL, printable, superscript
 
@@ -42,13 +44,29 @@ def powers_of_ten(text: str) -> str:
     return re.sub(r"(?<![\w)])-(?=\d)", "−", text)
 
 
+def label_ticks(axis: Axis) -> None:
+    """Writes the axis's powers of ten in plain text, because Matplotlib's own are slow to typeset."""
+    if axis.get_scale() == "log":
+        decades = abs(math.log10(axis.get_view_interval()[1] / axis.get_view_interval()[0]))
+        few = ticker.LogLocator(subs=(1, 2, 5)) if decades > 0.8 else ticker.MaxNLocator(4)
+        axis.set_major_locator(few if decades < 2 else ticker.LogLocator(numticks=8))
+        axis.set_minor_locator(ticker.NullLocator())
+        if decades < 2:
+            axis.set_major_formatter(lambda x, _: powers_of_ten(f"{x:.4g}").removeprefix("1×"))
+        else:
+            axis.set_major_formatter(lambda x, _: f"10{superscript(round(math.log10(x)))}")
+    elif isinstance(axis.get_major_formatter(), ticker.ScalarFormatter):
+        axis.set_major_formatter(_PlainNumbers(useMathText=False))
+
+
+class _PlainNumbers(ticker.ScalarFormatter):
+    def get_offset(self) -> str:
+        return re.sub("^1×", "×", powers_of_ten(super().get_offset().replace("−", "-")))
+
+
 def _foreign_characters(text: str) -> list[str]:
-    if text.isascii():
-        return []
     own = font_manager.get_font(font_manager.findfont(_OWN_FONT))
-    return [
-        character for character in dict.fromkeys(printable(text)) if not own.get_char_index(ord(character))
-    ]
+    return [letter for letter in dict.fromkeys(printable(text)) if not own.get_char_index(ord(letter))]
 
 
 @cache
@@ -58,17 +76,12 @@ def _family_for(character: str) -> str | None:
         try:
             font = font_manager.get_font(path)
             if font.get_char_index(ord(character)):
-                _register(path)
+                if all(known.fname != path for known in font_manager.fontManager.ttflist):
+                    font_manager.fontManager.addfont(path)
                 return font.family_name
         except (OSError, RuntimeError, NotImplementedError) as error:
             logger.debug("The font %s cannot be used: %s", path, error)
     return None
-
-
-@cache
-def _register(path: str) -> None:
-    if all(font.fname != path for font in font_manager.fontManager.ttflist):
-        font_manager.fontManager.addfont(path)
 
 
 @cache

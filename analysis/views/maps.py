@@ -1,7 +1,6 @@
 """Draws a wafer map: a coloured square for each sample, and the colour scale."""
 
 import math
-from collections import Counter
 from typing import Any
 
 import matplotlib
@@ -9,45 +8,35 @@ import numpy as np
 from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colorbar import Colorbar
 
 from ..curve import FloatArray
 from ..results import Plot
 from .legends import LegendEntry
-from .lettering import typeset
+from .lettering import label_ticks, typeset
 
+INK = "#222222"
 _FILLED_SHARE = 0.94  # of the pitch, which leaves a thin gap between the squares
 _FAR_OUT = 3.0  # interquartile ranges; one diode so far out would put all the others in one colour
 _FEWEST_FOR_QUARTILES = 8
 _MOST_PLACES_PER_SAMPLE = 6  # a grid that is emptier than this is taken for scattered positions
-_LEAST_RELATIVE_SPAN = 0.002  # of the colours; a smaller difference must not look like a pattern
+_LEAST_RELATIVE_SPAN = 0.002
 _NO_VALUE = "#d9d9d9"
 
 
-def draw_map(axes: Axes, plot: Plot, scale: float) -> tuple[list[LegendEntry], Colorbar]:
-    """Returns the legend's entries and the colour scale."""
-    x, y = (np.concatenate([getattr(trace, name) for trace in plot.traces]) for name in "xy")
-    values = np.concatenate([trace.values for trace in plot.traces if trace.values is not None])
-    values = np.where(values > 0, values, np.nan) if plot.log_values else values
+def draw_map(axes: Axes, plot: Plot, scale: float) -> list[LegendEntry]:
+    """Returns the legend's entries."""
+    x, y, values = (np.concatenate([getattr(t, name) for t in plot.traces]) for name in ("x", "y", "values"))
+    values = np.ma.masked_invalid(np.where(values > 0, values, np.nan) if plot.log_values else values)
     pitch = _pitch(x, y)
-    centres, sides = _squares(x, y, pitch)
-    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
-    norm, extend = _colour_range(values[np.isfinite(values)], plot.log_values)
-    squares = PolyCollection(
-        list(centres[:, None] + corners * sides[:, None]),
-        array=np.ma.masked_invalid(values),
-        cmap=matplotlib.colormaps["viridis"].with_extremes(bad=_NO_VALUE),
-        norm=norm,
-        linewidths=0,
-    )
-    axes.add_collection(squares)
-    entries, start = [], 0
-    for trace in plot.traces:
+    corners = _squares(np.c_[x, y], _FILLED_SHARE * pitch)
+    norm, extend = _colour_range(values.compressed(), plot.log_values)
+    palette = matplotlib.colormaps["viridis"].with_extremes(bad=_NO_VALUE)
+    squares = axes.add_collection(PolyCollection(list(corners), array=values, cmap=palette, norm=norm, lw=0))
+    entries, ends = [], np.cumsum([len(trace.x) for trace in plot.traces])
+    for trace, centres in zip(plot.traces, np.split(corners.mean(axis=1), ends), strict=False):
         if trace.style == "flagged":
-            marked = centres[start : start + len(trace.x)].T
-            style = {"marker": "X", "mfc": "white", "mec": "#222222", "mew": 0.5 * scale, "ms": 6 * scale}
-            entries.append(LegendEntry(trace.label, axes.plot(*marked, ls="", **style)[0], verbatim=True))
-        start += len(trace.x)
+            (marks,) = axes.plot(*centres.T, "X", mfc="white", mec=INK, mew=0.5 * scale, ms=6 * scale)
+            entries.append(LegendEntry(trace.label, marks, verbatim=True))
     axes.set_xlim(x.min() - 0.6 * pitch[0], x.max() + 0.6 * pitch[0])
     axes.set_ylim(y.min() - 0.6 * pitch[1], y.max() + 0.6 * pitch[1])
     # True to scale, unless that would leave a thin strip or the axes are in different units.
@@ -62,7 +51,15 @@ def draw_map(axes: Axes, plot: Plot, scale: float) -> tuple[list[LegendEntry], C
     bar = axes.figure.colorbar(squares, ax=axes, fraction=0.05, pad=0.04, extend=extend)
     bar.set_label(**typeset(plot.value_label, "label"))
     bar.ax.tick_params(direction="out")
-    return entries, bar
+    label_ticks(bar.ax.yaxis)
+    return entries
+
+
+def widened(low: float, high: float) -> tuple[float, float]:
+    """The range of an axis or of the colours, so wide that parts per million do not look like a trend."""
+    middle = (low + high) / 2
+    reach = _LEAST_RELATIVE_SPAN * abs(middle) / 2
+    return min(low, middle - reach), max(high, middle + reach)
 
 
 def _pitch(x: FloatArray, y: FloatArray) -> FloatArray:
@@ -77,19 +74,16 @@ def _pitch(x: FloatArray, y: FloatArray) -> FloatArray:
     return np.full(2, np.percentile(nearest, 10))
 
 
-def _squares(x: FloatArray, y: FloatArray, pitch: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each sample's centre, and its width and height. Samples at one position divide its square."""
-    sharing, seen = Counter(zip(x, y, strict=True)), Counter[Any]()
-    centres, sides = [], []
-    for place in zip(x, y, strict=True):
-        columns = math.ceil(math.sqrt(sharing[place]))
-        parts = np.array([columns, math.ceil(sharing[place] / columns)])
-        row, column = divmod(seen[place], columns)
-        seen[place] += 1
-        side = _FILLED_SHARE * pitch / parts
-        centres.append(np.array(place) + side * (np.array([column, row]) - (parts - 1) / 2) * (1, -1))
-        sides.append(side)
-    return np.array(centres), np.array(sides)
+def _squares(places: FloatArray, sides: FloatArray) -> FloatArray:
+    """The four corners of each sample's square. Samples at one position divide its square."""
+    corners = np.empty((len(places), 4, 2))
+    for place in np.unique(places, axis=0):
+        sharing = np.flatnonzero((places == place).all(axis=1))
+        columns = math.ceil(math.sqrt(len(sharing)))
+        row, column = np.divmod(np.arange(len(sharing)), columns)
+        cells = np.c_[column, row[-1] - row][:, None] + [(0, 0), (1, 0), (1, 1), (0, 1)]
+        corners[sharing] = place + sides * (cells / (columns, row[-1] + 1) - 0.5)
+    return corners
 
 
 def _colour_range(values: FloatArray, log: bool) -> tuple[colors.Normalize, Any]:
@@ -98,8 +92,6 @@ def _colour_range(values: FloatArray, log: bool) -> tuple[colors.Normalize, Any]
     lower, upper = np.percentile(scaled, (25, 75))
     reach = _FAR_OUT * (upper - lower) if len(values) >= _FEWEST_FOR_QUARTILES and upper > lower else np.inf
     near = values[(scaled >= lower - reach) & (scaled <= upper + reach)]
-    low, high = float(near.min()), float(near.max())
-    if high - low < (span := _LEAST_RELATIVE_SPAN * abs(low + high) / 2):
-        low, high = (low + high - span) / 2, (low + high + span) / 2
+    low, high = widened(near.min(), near.max())
     extend = ("neither", "min", "max", "both")[int(values.min() < low) + 2 * int(values.max() > high)]
     return (colors.LogNorm if log else colors.Normalize)(low, high), extend

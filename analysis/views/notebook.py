@@ -40,7 +40,7 @@ def plot(result: Any, name: str | None = None, *, ax: Any = None, **choices: Any
 
         grid = pyplot.subplots(1, panel_count(chosen), sharey=True, squeeze=False, layout="constrained")[1]
         panels = list(grid[0])
-    entries = shortened(draw(panels, chosen, thin=False), _MOST_IN_LEGEND)
+    entries = shortened(draw(panels, chosen), _MOST_IN_LEGEND)
     style = {"ncols": 1 + len(entries) // 8, "fontsize": "small"}
     if len(entries) > 1 and not place_inside(panels[::-1], entries, **style):
         add_legend(panels[-1], entries, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
@@ -101,25 +101,18 @@ def _curve_record(result: CurveResult) -> dict[str, Any]:
 
 
 def _series_records(series: SeriesResult) -> list[dict[str, Any]]:
-    records = []
+    def record(method: str, parameters: Parameters, **facts: Any) -> dict[str, Any]:
+        return {"sample": series.sample, **tag_columns(series.tags), "method": method, **facts} | _columns(
+            parameters
+        )
+
+    records = [
+        record(name, method.parameters, skipped=method.skipped, misleading=method.misleading)
+        for name, method in series.methods.items()
+    ]
     if answer := series.answer:
-        facts = {
-            "sample": series.sample,
-            **tag_columns(series.tags),
-            "method": "answer",
-            "at_K": answer.at_K,
-            "model": answer.model,
-            "verdict": answer.verdict,
-        }
-        records.append(facts | _columns(answer.parameters))
-    for name, method in series.methods.items():
-        facts = {
-            "sample": series.sample,
-            **tag_columns(series.tags),
-            "method": name,
-            "skipped": method.skipped,
-        }
-        records.append(facts | {"misleading": method.misleading} | _columns(method.parameters))
+        facts = {"at_K": answer.at_K, "model": answer.model, "verdict": answer.verdict}
+        records.insert(0, record("answer", answer.parameters, **facts))
     return records
 
 

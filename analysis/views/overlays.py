@@ -1,7 +1,7 @@
-"""Draws any curves in one plot."""
+"""Draws any curves, or a method's plots of them, on one pair of axes."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +11,9 @@ from ..errors import InputError
 from ..kinds import KINDS, VOLTAGE, SweepKind
 from ..results import CurveResult, Plot, Trace
 from ..variables import is_superseded
-from .editing import check_branch, in_branch
-from .styles import colouring_of, styles_of
+from .editing import direction_of, in_branch
+from .labels import legend_label
+from .styles import MOST_MARKERS, colouring_of, data_traces, is_sequence, styles_of
 
 
 @dataclass(frozen=True)
@@ -33,25 +34,22 @@ def _own_view(kind: SweepKind, name: str | None = None) -> View:
     return View(name or kind.name, kind, kind.y.label, lambda _, values: kind.y.of(values), kind.y.log)
 
 
-def _conductance_view(name: str, kind: SweepKind) -> View:
-    return View(
-        name, kind, "G (S)", lambda curve, _: curve.conductance_S, has_fit=False, needs="a conductance"
-    )
-
-
 def _density(curve: Curve, current_A: FloatArray) -> FloatArray | None:
     return current_A / curve.area_cm2 if curve.area_cm2 else None
 
 
+_G_V = View(
+    "G–V", KINDS["cv"], "G (S)", lambda curve, _: curve.conductance_S, has_fit=False, needs="a conductance"
+)
 # A kind's first view is its usual one.
 VIEWS = {
     "current": View("I–V", KINDS["iv"], "I (A)", lambda _, current_A: current_A, log=True, rectifies=True),
     "density": View("J–V", KINDS["iv"], "J (A/cm²)", _density, log=True, needs="an area", rectifies=True),
     "inverse_square": _own_view(KINDS["cv"], "1/C²"),
     "capacitance": View("C–V", KINDS["cv"], "C (pF)", lambda _, capacitance_F: capacitance_F * 1e12),
-    "conductance": _conductance_view("G–V", KINDS["cv"]),
+    "conductance": _G_V,
     **{tag: _own_view(kind) for tag, kind in KINDS.items() if tag not in ("iv", "cv")},
-    "gf": _conductance_view("G–f", KINDS["cf"]),
+    "gf": replace(_G_V, name="G–f", kind=KINDS["cf"]),
 }
 
 
@@ -76,46 +74,78 @@ def overlay(
     key = view or next(iter(views_of(results)), "current")
     if key not in VIEWS:
         raise InputError(f"there is no view {key!r}; choose from {', '.join(VIEWS)}")
-    check_branch(branch)
-    chosen = VIEWS[key]
-    drawable = [result for result in results if _can_show(chosen, result)]
-    if not drawable:
+    chosen, is_one_branch = VIEWS[key], bool(direction_of(branch))
+    if not (drawable := [result for result in results if _can_show(chosen, result)]):
         lack = f" with {chosen.needs}" if chosen.needs else ""
         others = ", ".join(views_of(results))
         fix = f"; for these curves, choose one of: {others}" if others else ""
         raise InputError(
             f"the {chosen.name} view needs {chosen.kind.name} curves{lack}, and there is none{fix}"
         )
-    if branch not in (None, "both") and chosen.kind.x is not VOLTAGE:
+    if is_one_branch and chosen.kind.x is not VOLTAGE:
         raise InputError(f"--branch is for curves against the voltage, and not for {chosen.name} curves")
     # A sweep that the operator discarded is drawn only where there is no other.
     kept = [result for result in drawable if not is_superseded(result)] or drawable
-    shown = [r for r in kept if r.curve.voltage_V[in_branch(r.curve.voltage_V, r.forward_sign, branch)].any()]
-    if not (shown := kept if branch in (None, "both") else shown):
-        raise InputError(f"--branch: there is no point in {branch} bias")
-    styles = styles_of(shown, colour_by or colouring_of(shown))
     log_y = chosen.log if log_y is None else log_y
+    traces = {result: _traces(result, chosen, log_y, branch)[: 1 + fits] for result in kept}
+    if not (traces := {result: own for result, own in traces.items() if own[0].x.any() or not is_one_branch}):
+        raise InputError(f"--branch: there is no point in {branch} bias")
     lacking = sum(r.curve.spec is chosen.kind and bool(len(r.curve.swept)) for r in results) - len(drawable)
     notes = [f"{lacking} more curves lack {chosen.needs}, and are not drawn."] * bool(lacking)
     if discarded := len(drawable) - len(kept):
         notes.append(f"{discarded} sweeps that were measured again are not drawn.")
-    traces = []
-    for at in styles.order:
-        measured, *fit = _traces(shown[at], chosen, log_y, branch)
-        named = replace(measured, label=styles.colours[at], marker_label=styles.markers[at], verbatim=True)
-        traces += [named, *(fit if fits else ())]
-    return Plot(
+    frame = Plot(
         name=key,
         title=f"{chosen.name} curves" + (f" ({lacking} more lack {chosen.needs})" if lacking else ""),
         x_label=chosen.kind.x.label,
         y_label=re.sub(r"^([IJ]) ", r"|\1| ", chosen.y_label) if log_y else chosen.y_label,
-        traces=tuple(traces),
+        traces=(),
         log_x=chosen.kind.x.log,
         log_y=log_y,
-        graded=styles.graded,
-        forward_sign=shown[0].forward_sign if chosen.rectifies else 0,
+        forward_sign=next(iter(traces)).forward_sign if chosen.rectifies else 0,
         notes=tuple(notes),
     )
+    return combined(frame, traces, colour_by)
+
+
+def combined(frame: Plot, traces: Mapping[CurveResult, Sequence[Trace]], colour_by: str | None) -> Plot:
+    """The plot `frame` with the traces of several curves or samples. Each line takes its points' colour.
+
+    Where each curve has a family of lines with a mark on each, as in Bohlin's plot, the lines of many curves
+    would hide one another. Only the marks are drawn then.
+    """
+    results, are_few = list(traces), len(traces) <= MOST_MARKERS
+    if not are_few and any(map(_is_family, traces.values())):
+        marks = {result: [t for t in own if t.style == "marker"] for result, own in traces.items()}
+        traces = {result: [replace(t, style="points") for t in own] for result, own in marks.items()}
+        label = next(mark.label for own in marks.values() for mark in own)
+        note = f"For so many curves, only the {label} of each line is drawn. To see the lines, give --curve."
+        frame = replace(frame, notes=(*frame.notes, note))
+    styles = styles_of(results, colour_by or colouring_of(results))
+    keeps_colours = not colour_by and any(_has_own_colours(own, are_few) for own in traces.values())
+    labelled = []
+    for at in styles.order:
+        data = data_traces(replace(frame, traces=(own := tuple(traces[results[at]]))))
+        for trace in own:
+            if trace in data:
+                kept = legend_label(trace), styles.colours[at] * are_few
+                label, marker = kept if keeps_colours else (styles.colours[at], styles.markers[at])
+                labelled.append(replace(trace, label=label, marker_label=marker, verbatim=True))
+            else:
+                is_fit = trace.style in ("line", "excluded") and any(t.style == "points" for t in data)
+                labelled.append(replace(trace, label="") if is_fit else trace)
+    return replace(frame, traces=tuple(labelled), graded=styles.graded and not keeps_colours)
+
+
+def _is_family(traces: Sequence[Trace]) -> bool:
+    styles = [trace.style for trace in traces]
+    return set(styles) == {"line", "marker"} and styles.count("line") > 1
+
+
+def _has_own_colours(traces: Sequence[Trace], has_markers: bool) -> bool:
+    """Whether a plot's colours show temperatures, or other sets of points while markers show the sample."""
+    points, lines = ({t.label for t in traces if t.style == style} for style in ("points", "line"))
+    return is_sequence(points or lines) or (has_markers and len(points) > 1)
 
 
 def _can_show(view: View, result: CurveResult) -> bool:
@@ -123,7 +153,7 @@ def _can_show(view: View, result: CurveResult) -> bool:
     return curve.spec is view.kind and bool(len(curve.swept)) and view.of(curve, np.ones(1)) is not None
 
 
-def _traces(result: CurveResult, view: View, log_y: bool, branch: str | None) -> Iterator[Trace]:
+def _traces(result: CurveResult, view: View, log_y: bool, branch: str | None) -> list[Trace]:
     """The points, and then the fit if there is one."""
     curve = result.curve
 
@@ -135,13 +165,12 @@ def _traces(result: CurveResult, view: View, log_y: bool, branch: str | None) ->
     shown = curve.usable & in_branch(curve.voltage_V, result.forward_sign, branch)
     if log_y and view.rectifies:
         shown &= ~at_zero_bias(curve.voltage_V)
-    y = ordinate(curve.measured)
-    yield Trace("", curve.swept[shown], y[shown])
-    if view.has_fit and result.model is not None and result.fitted is not None:
-        line = ordinate(result.model)
-        drawn = result.fitted & shown
-        if log_y:  # far below the points, the line would only stretch the axis
-            drawn &= line >= y[shown & (y > 0)].min(initial=np.inf) / 2
-        order = np.flatnonzero(drawn)
-        order = order[np.argsort(curve.swept[order])]
-        yield Trace("", curve.swept[order], line[order], "line")
+    points = Trace("", curve.swept[shown], ordinate(curve.measured)[shown])
+    if not view.has_fit or result.model is None or result.fitted is None:
+        return [points]
+    line = ordinate(result.model)
+    drawn = result.fitted & shown
+    if log_y:  # far below the points, the line would only stretch the axis
+        drawn &= line >= points.y[points.y > 0].min(initial=np.inf) / 2
+    order = np.argsort(curve.swept[drawn])
+    return [points, Trace("", curve.swept[drawn][order], line[drawn][order], "line")]

@@ -50,9 +50,11 @@ def colouring_of(results: Sequence[CurveResult]) -> str:
     That is the one with the most values. The sample comes last if markers can show it, or if there are
     too many samples for a colour each.
     """
-    counts = {name: len(set(values_of(results, name))) for name in ("sample", *varying_in_a_sample(results))}
-    counts = {name: len(set(values_of(results, name))) for name in ("temperature", "frequency")} | counts
-    if not MOST_MARKERS < counts["sample"] <= MOST_COLOURS and varying_in_a_sample(results):
+    varying = varying_in_a_sample(results)
+    counts = {
+        name: len(set(values_of(results, name))) for name in ("temperature", "frequency", "sample", *varying)
+    }
+    if varying and not MOST_MARKERS < counts["sample"] <= MOST_COLOURS:
         del counts["sample"]
     best = max(counts, key=lambda name: (counts[name], name == "temperature", name == "sample"))
     return best if counts[best] > 1 else "curve"
@@ -82,19 +84,35 @@ def styles_of(
     places = list(on_axis) or [None] * len(results)
     for name in ("sample", *varying_in_a_sample(results)):
         if (colour_by, name) != ("sample", "temperature"):  # a sample's curves lie in order of temperature
-            more = [
-                ", ".join(filter(None, pair)) for pair in zip(markers, labels_of(results, name), strict=True)
-            ]
+            more = list(map(listed, markers, labels_of(results, name)))
             before, after = (set(zip(colours, labels, places, strict=True)) for labels in (markers, more))
             if len(after) > len(before) and len(set(more)) <= MOST_MARKERS:
                 markers = more
+    names = colours if colour_by == "curve" else [result.curve.sample or "" for result in results]
+    order = natural_order(names)
     if colour_by in (None, "curve", "sample"):
-        return Styles(colours, markers, list(range(len(results))), graded=False)
+        return Styles(colours, markers, order, graded=False)
     values = values_of(results, colour_by)
-    ranks = {value: rank for rank, value in enumerate(distinct(values))}
-    known = [value for value in ranks if value is not None]
-    graded = len(known) == len(ranks) >= _FEWEST_IN_A_SEQUENCE and tag_axis(known) is not None
-    return Styles(colours, markers, sorted(range(len(results)), key=lambda at: ranks[values[at]]), graded)
+    ranked = distinct(values)
+    known = [value for value in ranked if value is not None]
+    graded = len(known) == len(ranked) >= _FEWEST_IN_A_SEQUENCE and tag_axis(known) is not None
+    return Styles(colours, markers, sorted(order, key=lambda at: ranked.index(values[at])), graded)
+
+
+def natural_order(names: Sequence[str]) -> list[int]:
+    """The places of the names in the order given, except that S9 comes before S53.
+
+    Only names that differ in nothing but numbers change places. A shell lists those by the alphabet.
+    """
+    parts = [re.split(r"(\d{1,18})", name) for name in names]
+    alike: dict[tuple[str, ...], list[int]] = {}
+    for at in sorted(range(len(names)), key=lambda at: list(map(int, parts[at][1::2]))):
+        alike.setdefault(tuple(parts[at][::2]), []).append(at)
+    return [alike[tuple(own[::2])].pop(0) for own in parts]
+
+
+def listed(*texts: str) -> str:
+    return ", ".join(filter(None, texts))
 
 
 def labels_of(results: Sequence[CurveResult], variable: str) -> list[str]:

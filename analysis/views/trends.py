@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..curve import FloatArray
+from ..curve import FloatArray, TagValue
 from ..derived import ROOM_TEMPERATURE_K, per_area
 from ..errors import InputError
 from ..kinds import KINDS
 from ..quantities import name_for_kind, quantity
 from ..results import Analysis, CurveResult, Estimate, Parameters, Plot, SeriesResult, Trace
 from ..tags import tag_axis
-from ..units import format_quantity
 from ..variables import distinct, find_variable, is_superseded, set_tags, value_text, values_of
+from .editing import with_points
 from .labels import OWN_METHODS, axis_label, kind_label, superscript
-from .styles import MOST_COLOURS, styles_of, varying_in_a_sample
+from .styles import MOST_COLOURS, listed, natural_order, styles_of, varying_in_a_sample
 
 Point = tuple[CurveResult, Estimate]
 
@@ -61,9 +61,8 @@ def quantities_of(analysis: Analysis) -> dict[str, list[Point]]:
             new = {name: estimate for name, estimate in answer.parameters.items() if name not in of_curves}
             add(replace(main, verdict=answer.verdict), new)
         for name, method in series.methods.items():
-            add(
-                replace(main, verdict="caution" if method.misleading else "ok"), method.parameters, f"{name}_"
-            )
+            verdict = "caution" if method.misleading else "ok"
+            add(replace(main, verdict=verdict), method.parameters, f"{name}_")
     return found
 
 
@@ -87,46 +86,53 @@ def against(analysis: Analysis, name: str, variable: str, colour_by: str | None 
     if (found := find_quantity(quantities, name)) is None:
         raise InputError(f"--plot: no curve gives {name!r}; {_why_none(analysis, name, quantities)}")
     variable = find_variable(analysis.curves, variable, "--against")
-    every_point = quantities[found]
-    every_value = values_of([result for result, _ in every_point], variable)
-    points = [point for point, value in zip(every_point, every_value, strict=True) if value is not None]
-    values = [value for value in every_value if value is not None]
-    if not points:
+    every_value = values_of([result for result, _ in quantities[found]], variable)
+    known = [
+        (*point, value)
+        for point, value in zip(quantities[found], every_value, strict=True)
+        if value is not None
+    ]
+    if not known:
         raise InputError(f"--against: no curve that gives {found} has a value of {variable}")
-    results = [result for result, _ in points]
-    y = np.array([estimate.value for _, estimate in points])
-    x_ticks: tuple[str, ...] = ()
-    if variable == "temperature":
-        x, x_label = np.array([result.curve.temperature_K for result in results], dtype=float), "T (K)"
-    elif variable != "sample" and (axis := tag_axis(values)):
-        x, x_label = np.array(axis[0]), variable + f" ({_with_superscripts(axis[1])})" * bool(axis[1])
-    else:
-        categories = list(dict.fromkeys(values)) if variable == "sample" else distinct([*values])
-        x, x_label = np.array([categories.index(value) for value in values], dtype=float), variable
-        x_ticks = tuple(value_text(value) for value in categories if value is not None)
+    results, estimates, values = zip(*known, strict=True)
+    x, x_label, x_ticks = _x_axis(variable, results, values)
+    y = np.array([estimate.value for estimate in estimates])
     colour_by = colour_by or _default_colouring(results, values)
     boxes = [box for at in range(len(x_ticks)) if not colour_by for box in box_of(at, y[x == at])]
-    totals = np.array([estimate.total or estimate.sigma or 0.0 for _, estimate in points])
-    spread_x = x + side_offsets(x) if x_ticks else x
-    traces = _point_traces(results, colour_by, values, spread_x, y, None if boxes else totals)
-    symbol = kind_label(found, results[0].curve.kind)
-    if quantity(found).at_bias and len(biases_V := {result.figures_at_V for result in results}) == 1:
-        symbol += f" at {format_quantity(biases_V.pop() or 0.0, 'V')}"
-    notes = _caution_note(results)
-    if lacking := len(every_point) - len(points):
-        notes += (f"{lacking} of {len(every_point)} curves have no {variable}, and are not drawn.",)
-    return Plot(
+    totals = None if boxes else np.array([estimate.total or estimate.sigma or 0.0 for estimate in estimates])
+    biases_V = {result.figures_at_V for result in results}
+    symbol = kind_label(found, results[0].curve.kind, biases_V.pop() if len(biases_V) == 1 else None)
+    lacking = (
+        f"{len(every_value) - len(known)} of {len(every_value)} curves have no {variable}, and are not drawn."
+    )
+    frame = Plot(
         name=found,
         title=f"{symbol} against {variable}",
         x_label=x_label,
         y_label=axis_label(found, symbol),
-        traces=(*boxes, *traces),
-        log_x=not x_ticks and _spans_decades(x),
-        log_y=bool((y > 0).all()) if quantity(found).log else _spans_decades(y),
-        graded=styles_of(results, colour_by).graded,
+        traces=tuple(boxes),
+        log_x=not x_ticks and spans(x, _LOG_AXIS_RATIO),
+        log_y=spans(y, 0 if quantity(found).log else _LOG_AXIS_RATIO),
         x_ticks=x_ticks,
-        notes=notes,
+        notes=(lacking,) * (None in every_value),
     )
+    points = Trace("", x + side_offsets(x) if x_ticks else x, y, y_sigma=totals)
+    return _with_curves(frame, points, results, colour_by, values)
+
+
+def _x_axis(
+    variable: str, results: Sequence[CurveResult], values: Sequence[TagValue]
+) -> tuple[FloatArray, str, tuple[str, ...]]:
+    """Each curve's x, the label of the axis, and the names of its categories if it has any."""
+    if variable == "temperature":
+        return np.array([result.curve.temperature_K for result in results], dtype=float), "T (K)", ()
+    if variable != "sample" and (axis := tag_axis(values)):
+        unit = re.sub(r"(?<=m)\^?(-?[123])\b", lambda power: superscript(power[1]), axis[1])  # cm-2 is cm⁻²
+        return np.array(axis[0]), f"{variable} ({unit})" if unit else variable, ()
+    in_order = [values[at] for at in natural_order([*map(str, values)])]
+    categories = list(dict.fromkeys(in_order)) if variable == "sample" else distinct([*values])
+    names = tuple(value_text(value) for value in categories if value is not None)
+    return np.array([categories.index(value) for value in values], dtype=float), variable, names
 
 
 def on_resistance_plot(analysis: Analysis, colour_by: str | None = None) -> Plot | None:
@@ -139,24 +145,24 @@ def on_resistance_plot(analysis: Analysis, colour_by: str | None = None) -> Plot
     merit_W_cm2 = np.array([estimate.value for _, estimate in points])
     few_samples = 1 < len({result.curve.sample for result in results}) <= MOST_COLOURS
     colour_by = colour_by or next(iter(varying_in_a_sample(results)), "sample" if few_samples else None)
-    traces = _point_traces(results, colour_by, (), breakdown_V, 1e3 * breakdown_V**2 / merit_W_cm2, None)
+    lines = []
     ends_V = np.array([breakdown_V.min() / 2, breakdown_V.max() * 2])
     low, high = math.floor(math.log10(merit_W_cm2.min())), math.ceil(math.log10(merit_W_cm2.max()))
     for decade in dict.fromkeys((low, high)):
         prefix = min(max(decade // 3, 0), 4)
         label = f"{10.0 ** (decade - 3 * prefix):g} {('', 'k', 'M', 'G', 'T')[prefix]}W/cm²"
-        traces.append(Trace(label, ends_V, 1e3 * ends_V**2 / 10.0**decade, "line"))
-    return Plot(
+        lines.append(Trace(label, ends_V, 1e3 * ends_V**2 / 10.0**decade, "line"))
+    frame = Plot(
         name="ron_vbr",
         title="On-resistance against breakdown voltage",
         x_label="V_br (V)",
         y_label="R_on (mΩ cm²)",
-        traces=tuple(traces),
+        traces=(),
         log_x=True,
         log_y=True,
-        graded=styles_of(results, colour_by).graded,
-        notes=_caution_note(results),
     )
+    plot = _with_curves(frame, Trace("", breakdown_V, 1e3 * breakdown_V**2 / merit_W_cm2), results, colour_by)
+    return replace(plot, traces=(*plot.traces, *lines))
 
 
 def box_of(place: float, values: FloatArray) -> list[Trace]:
@@ -181,22 +187,16 @@ def side_offsets(places: FloatArray) -> FloatArray:
     return offsets
 
 
-def _with_superscripts(unit: str) -> str:
-    """From "cm-2" to "cm⁻²"."""
-    return re.sub(r"(?<=m)\^?(-?[123])\b", lambda power: superscript(power[1]), unit)
+def spans(values: FloatArray, ratio: float) -> bool:
+    """Whether the values are all positive and span more than this factor, as suits a logarithmic scale."""
+    return bool(len(values) and values.min() > 0 and values.max() > ratio * values.min())
 
 
 def _why_none(analysis: Analysis, word: str, names: Iterable[str]) -> str:
     """The reasons that the curves give for lacking a quantity, or else the quantities that they have."""
-    reasons = dict.fromkeys(
-        result.null_reasons[name]
-        for result in analysis.curves
-        if (name := find_quantity(result.null_reasons, word))
-    )
-    return (
-        "; ".join(list(reasons)[:3])
-        or f"choose from: {', '.join(names) or 'none, since no curve has a value'}"
-    )
+    reasons = (r.null_reasons[name] for r in analysis.curves if (name := find_quantity(r.null_reasons, word)))
+    others = ", ".join(names) or "none, since no curve has a value"
+    return "; ".join(list(dict.fromkeys(reasons))[:3]) or f"choose from: {others}"
 
 
 def _default_colouring(results: Sequence[CurveResult], x_values: Sequence[object]) -> str | None:
@@ -209,31 +209,23 @@ def _default_colouring(results: Sequence[CurveResult], x_values: Sequence[object
     return "sample" if 1 < len(set(samples)) <= MOST_COLOURS and len(places) > len(set(samples)) else None
 
 
-def _point_traces(
+def _with_curves(
+    frame: Plot,
+    points: Trace,
     results: Sequence[CurveResult],
     colour_by: str | None,
-    x_values: Sequence[object],
-    x: FloatArray,
-    y: FloatArray,
-    y_sigma: FloatArray | None,
-) -> list[Trace]:
-    """Curves with a caution get another marker, so that they are not taken for sound ones."""
-    styles = styles_of(results, colour_by, x_values)
+    on_axis: Sequence[object] = (),
+) -> Plot:
+    """Adds the points, one for each curve. Those with a caution get another marker, and a note."""
+    styles = styles_of(results, colour_by, on_axis)
     members: dict[tuple[str, str], list[int]] = {}
     for at in styles.order:
-        marker = styles.markers[at] if colour_by else ""
-        marker = ", ".join(filter(None, (marker, "caution" * (results[at].verdict != "ok"))))
+        marker = listed(styles.markers[at] if colour_by else "", "caution" * (results[at].verdict != "ok"))
         members.setdefault((styles.colours[at] or "Measured", marker), []).append(at)
-    return [
-        Trace(label, x[at], y[at], "points", None if y_sigma is None else y_sigma[at], marker, verbatim=True)
-        for (label, marker), at in members.items()
-    ]
-
-
-def _caution_note(results: Sequence[CurveResult]) -> tuple[str, ...]:
+    traces = (
+        replace(with_points(points, np.array(places)), label=label, marker_label=marker, verbatim=True)
+        for (label, marker), places in members.items()
+    )
     count = sum(result.verdict != "ok" for result in results)
-    return (f"{count} of the {len(results)} values have a caution.",) if count else ()
-
-
-def _spans_decades(values: FloatArray) -> bool:
-    return bool(values.min() > 0 and values.max() > _LOG_AXIS_RATIO * values.min())
+    notes = (f"{count} of the {len(results)} values have a caution.",) * bool(count) + frame.notes
+    return replace(frame, traces=(*frame.traces, *traces), graded=styles.graded, notes=notes)

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -155,7 +156,11 @@ def _answer_document(series: SeriesResult, answer: Answer, simulated: bool) -> d
         "tables": table_documents(mechanism_table(series)),
         "plots": [
             Figure(
-                f"{prefix}/{plot.name}", plot, simulated, graded=True, values=values, caveat=caveat_of(answer)
+                f"{prefix}/{plot.name}",
+                replace(plot, graded=True),
+                simulated,
+                values=values,
+                caveat=caveat_of(answer),
             )
             for plot in answer.plots
         ],

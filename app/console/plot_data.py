@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...analysis.curve import FloatArray
 from ...analysis.results import Plot, Trace
-from ...analysis.views.editing import has_lopsided_branches, one_branch, only_where
+from ...analysis.views.editing import has_lopsided_branches, indices_to_draw, one_branch, only_where
 from ...analysis.views.labels import legend_label
 
 _MOST_POINTS_IN_TRACE = 2000
@@ -23,7 +23,6 @@ class Figure:
     simulated: bool
     below: Plot | None = None  # a strip with the same x axis
     window_V: tuple[float, float] | None = None
-    graded: bool = False  # its sets of points are a sequence, such as temperatures
     values: Sequence[str] = ()  # the fitted values, which a saved figure may show
     caveat: str = ""  # why they should not be quoted as they are; it is shown beside a saved figure
 
@@ -31,7 +30,6 @@ class Figure:
         return _plot_dict(self.plot) | {
             "key": self.key,
             "simulated": self.simulated,
-            "graded": self.graded or self.plot.graded,
             "caveat": self.caveat,
             "has_values": bool(self.values),
             "below": self.below and _plot_dict(self.below),
@@ -48,10 +46,7 @@ def with_branches_apart(figure: Figure) -> list[Figure]:
     return [
         replace(figure, plot=replace(forward, title=f"{figure.plot.title}, forward"), below=below),
         Figure(
-            f"{figure.key}/reverse",
-            replace(reverse, title=f"{figure.plot.title}, reverse"),
-            figure.simulated,
-            graded=figure.graded,
+            f"{figure.key}/reverse", replace(reverse, title=f"{figure.plot.title}, reverse"), figure.simulated
         ),
     ]
 
@@ -72,9 +67,7 @@ def _plot_dict(plot: Plot) -> dict[str, Any]:
 
 def _trace_dict(trace: Trace, budget: int) -> dict[str, Any]:
     # A map needs every point.
-    keep = _indices_to_draw(
-        np.asarray(trace.y, dtype=float), budget if trace.values is None else len(trace.y)
-    )
+    keep = indices_to_draw(np.asarray(trace.y, dtype=float), budget if trace.values is None else len(trace.y))
     return {
         "label": legend_label(trace),
         "marker_label": trace.marker_label,
@@ -84,18 +77,6 @@ def _trace_dict(trace: Trace, budget: int) -> dict[str, Any]:
         "y": _numbers(trace.y, keep),
         "sigma": None if trace.y_sigma is None else _numbers(trace.y_sigma, keep),
     }
-
-
-def _indices_to_draw(y: FloatArray, budget: int) -> NDArray[np.intp]:
-    """All of them, or the two ends and each stretch's extremes, so that thinning hides no spike."""
-    if len(y) <= budget:
-        return np.arange(len(y))
-    width = -(-2 * len(y) // budget)
-    stretches = np.pad(y, (0, -len(y) % width), constant_values=np.nan).reshape(-1, width)
-    starts = width * np.arange(len(stretches))
-    lowest = starts + np.where(np.isfinite(stretches), stretches, np.inf).argmin(axis=1)
-    highest = starts + np.where(np.isfinite(stretches), stretches, -np.inf).argmax(axis=1)
-    return np.unique(np.concatenate([[0, len(y) - 1], lowest, highest]))
 
 
 def _numbers(values: FloatArray, keep: NDArray[np.intp]) -> list[float | None]:

@@ -150,7 +150,6 @@ def _figure_file(document: Any, query: QueryParams) -> Response:
         format,
         query.get("width", "single"),
         below=figure.below,
-        graded=figure.graded,
         simulated=figure.simulated,
         x_span=_span(query.get("x")),
         y_span=_span(query.get("y")),

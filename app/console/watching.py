@@ -6,6 +6,7 @@ import itertools
 import os
 import threading
 from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,9 @@ class RunView:
         if len(siblings := [other for other in recordings if self._pass(other) == self._pass(recording)]) > 1:
             results = [self._result(other) for other in siblings if self._has_points(other)]
             plot = overlay(results, "capacitance", "frequency", fits=False)
-            document["plots"].append(Figure("frequencies", plot, result.curve.simulated, graded=True))
+            document["plots"].append(
+                Figure("frequencies", replace(plot, graded=True), result.curve.simulated)
+            )
         if recording in self._unfinished(self.folder.status(), recordings):
             # An unfinished curve gets no verdict: most of its warnings would only say that it is short.
             tiles = [tile | {"reason": None} for tile in document["parameters"]]

@@ -152,7 +152,7 @@ def oddities(sample: Mapping[str, Any], batch: Batch) -> str:
     """Why a sample is not good, and where it is an outlier."""
     sentences = [sample["reason"]]
     for limited in sample["failed"] if _fails(sample) else ():
-        name = parameter_in(batch, limited)
+        name = parameter_in(batch["kind"], limited)
         if (value := _value_or_bound(name, sample)) != MISSING:
             found = f"is {value}"
         else:

@@ -27,6 +27,7 @@ _MM_PER_INCH = 25.4
 _JOURNAL_DPI = 600
 _MOST_IN_LEGEND = {"single": 12, "double": 24, "screen": 14}  # entries for colours
 _MOST_ENTRIES_INSIDE = 8
+_MOST_SCREEN_POINTS = 600  # in one trace
 _MAP_MARGINS = (0.14, 0.16, 0.8, 0.92)  # left, bottom, right and top, as shares of the figure
 _MOST_NARROWINGS = 3
 _OBVIOUS = ("Measured", "Good", "Fit")  # as the only entry of a legend
@@ -52,8 +53,7 @@ _SCREEN: Any = {
 _JOURNAL: Any = {
     "font.size": 8,
     "axes.linewidth": 0.6,
-    "axes.formatter.use_mathtext": True,
-    "text.parse_math": True,  # for the axes' own powers of ten; every label says for itself
+    "text.parse_math": True,  # for subscripts in the values above a plot; every label says for itself
     "legend.fontsize": 7,
     "legend.fancybox": False,
     "legend.edgecolor": "#bbbbbb",  # a frame, so that its markers are not taken for points
@@ -82,15 +82,13 @@ def render(
     format: Format,
     *,
     below: Plot | None = None,
-    graded: bool = False,
     simulated: bool = False,
     dpi: int = 300,
     small: bool = False,
 ) -> bytes:
     """One figure for a screen, with its title. `below` is a strip with the same x axis, such as residuals.
 
-    With `graded`, the traces of points are a sequence, coloured from dark to light. A `small` figure has
-    larger lettering for its size, so that three fit across a page.
+    A `small` figure has larger lettering for its size, so that three fit across a page.
     """
     with _styled(_SCREEN):
         figure = Figure(figsize=(3.8, 2.8) if small else (5.4, 4.0))
@@ -102,10 +100,10 @@ def render(
         for axes in (*panels, *strips):
             axes.locator_params(axis="x", nbins=4 if small else 6)
             axes.locator_params(axis="y", nbins=3 if axes in strips else 6)
-        entries = shortened(draw(panels, plot, graded=graded), _MOST_IN_LEGEND["screen"])
+        entries = shortened(draw(panels, plot, most_points=_MOST_SCREEN_POINTS), _MOST_IN_LEGEND["screen"])
         panels[0].yaxis.get_offset_text().set_horizontalalignment("right")  # clear of the title
         if below:
-            _draw_strip(strips, below, panels, graded=graded)
+            _draw_strip(strips, below, panels, most_points=_MOST_SCREEN_POINTS)
         if plot.x_ticks and panels[0].get_xticklabels()[0].get_rotation():
             figure.subplots_adjust(bottom=0.36)
         if plot.value_label:
@@ -125,7 +123,6 @@ def journal_figure(
     width: str = "single",
     *,
     below: Plot | None = None,
-    graded: bool = False,
     simulated: bool = False,
     x_span: Span | None = None,
     y_span: Span | None = None,
@@ -136,7 +133,7 @@ def journal_figure(
     `x_span` and `y_span` zoom in, and `values` are lines of text, such as fitted values, set in the plot.
     """
     with _styled(_JOURNAL):
-        choices = {"graded": graded, "simulated": simulated, "x_span": x_span, "y_span": y_span}
+        choices = {"simulated": simulated, "x_span": x_span, "y_span": y_span}
         return _saved(_journal_layout(plot, width, below, values or (), **choices), format, _JOURNAL_DPI)
 
 
@@ -146,7 +143,7 @@ def figure_notes(plot: Plot, width: str) -> list[str]:
     names = {trace.label for trace in plot.traces if trace.verbatim}
     if len(names) > _MOST_IN_LEGEND[width]:
         notes.append(
-            f"The legend names only some of the {len(names)} colours, which follow the order of the data. "
+            f"The legend names only some of the {len(names)} colours, which run from dark to light. "
             "To colour by group, give --colour-by TAG."
         )
     texts = (plot.x_label, *plot.x_ticks, *(trace.label + trace.marker_label for trace in plot.traces))
@@ -162,7 +159,6 @@ def _journal_layout(
     below: Plot | None,
     values: Sequence[str],
     *,
-    graded: bool,
     simulated: bool,
     x_span: Span | None,
     y_span: Span | None,
@@ -180,7 +176,7 @@ def _journal_layout(
     panels, strips = _add_panels(figure, panel_count(plot, x_span), has_strip=bool(below))
     for axes in panels:
         axes.locator_params(axis="x", nbins=5 if width == "single" else 9, steps=(1, 2, 5, 10), min_n_ticks=3)
-    drawn: dict[str, Any] = {"graded": graded, "scale": 0.75 if width == "single" else 0.9, "thin": False}
+    drawn: dict[str, Any] = {"scale": 0.75 if width == "single" else 0.9}
     entries = draw(panels, plot, x_span=x_span, y_span=y_span, **drawn)
     entries = _worth_showing(shortened(entries, _MOST_IN_LEGEND[width]), lone_name=True)
     if below:

@@ -67,7 +67,7 @@ def points(plot):
 
 def laid_out(plot, values=(), x_span=None):
     with figures._styled(figures._JOURNAL):
-        choices = {"graded": False, "simulated": False, "x_span": x_span, "y_span": None}
+        choices = {"simulated": False, "x_span": x_span, "y_span": None}
         figure = figures._journal_layout(plot, "single", None, values, **choices)
         figure.draw_without_rendering()
     return figure
@@ -151,6 +151,25 @@ def test_with_many_samples_every_colour_has_one_meaning_and_a_key(pair, wafer):
     many = replace(pair, curves=tuple(copied(pair.curves[:3])), series=series, batch=None)
     for name in ("current", "cheung", "answer", "de_iacovo_ideality"):
         assert {trace.label for trace in data_traces(plot_of(many, name))} == {"260 K", "300 K", "340 K"}
+
+
+def test_samples_that_a_shell_lists_by_the_alphabet_are_drawn_in_natural_order():
+    analysis = analyze([diode(name) for name in ("before", "S10", "S53", "after", "S9")], SILICON)
+    expected = ["before", "S9", "S10", "after", "S53"]
+    assert [trace.label for trace in points(plot_of(analysis))] == expected
+    assert list(plot_of(analysis, "n").x_ticks) == expected
+
+
+def test_of_many_curves_only_the_minima_of_bohlins_lines_are_drawn(pair):
+    many = [replace(r, curve=replace(r.curve, sample=f"D{at}")) for at in range(3) for r in pair.curves[:3]]
+    plot = plot_of(replace(pair, curves=tuple(many), series=(), batch=None), "bohlin")
+    assert len(points(plot)) == len(plot.traces) == 9 and "only the minimum of each line" in plot.notes[-1]
+    assert plot.traces[0].y.tolist() == many[0].methods["bohlin"].plots[0].traces[-1].y.tolist()
+
+
+def test_a_common_factor_of_the_ticks_is_written_as_a_power_of_ten(pair):
+    (axes,) = laid_out(plot_of(pair, "current", branch="reverse", log_y=False)).axes
+    assert axes.yaxis.get_offset_text().get_text() == "×10⁻⁷"
 
 
 def test_that_a_method_misleads_is_said_beside_its_figure(pair):

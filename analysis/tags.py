@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .curve import TagValue
 from .errors import InputError
-from .units import find_unit, plain_text
+from .units import PREFIX_POWERS, find_unit, plain_text
 
 MAX_TAGS = 50
 MAX_NAME_CHARACTERS = 60
@@ -33,19 +33,7 @@ _COLUMN_ENDING = re.compile(r"(?:_(?:sigma|total|quoted))?(?: ?\(.*\))?$")
 _NUMBER_AND_UNIT = re.compile(
     r"(?P<number>[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?) ?(?P<unit>(?:[^\W\d]|[°%/]).{0,15})?"
 )
-_PREFIX_POWERS = {
-    "f": -15,
-    "p": -12,
-    "n": -9,
-    "u": -6,
-    "μ": -6,
-    "m": -3,
-    "c": -2,
-    "": 0,
-    "k": 3,
-    "M": 6,
-    "G": 9,
-}
+_PREFIX_POWERS = {"μ": PREFIX_POWERS["u"], "c": -2} | PREFIX_POWERS
 # Units that `find_unit` converts, where a prefix is not enough: 1 h and 90 min, or 400 °C and 700 K.
 _CONVERTIBLE = ("time", "temperature", "length", "area")
 
@@ -170,9 +158,8 @@ def _in_unit(number: TagNumber, unit: str) -> float | None:
     for prefix, power in _PREFIX_POWERS.items():
         if unit.startswith(prefix) and (base := unit.removeprefix(prefix)) and number.unit.endswith(base):
             given_power = _PREFIX_POWERS.get(number.unit.removesuffix(base))
-            if given_power is not None and not re.match(
-                r"[^/]*\d", base
-            ):  # a prefix is squared with its unit
+            is_squared = re.match(r"[^/]*\d", base)  # and so is its prefix
+            if given_power is not None and not is_squared:
                 return float(f"{number.value * 10.0 ** (given_power - power):.12g}")
     return None
 

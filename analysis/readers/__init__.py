@@ -1,10 +1,10 @@
 """Reads I–V and C–V curves from the files that laboratories have.
 
 1. `formats` turns the bytes into rows of cells.
-2. `tables` finds the tables among the rows, chooses their columns, and splits them into sweeps.
-3. `conditions` gives each sweep its temperature, area and sample, from the evidence that `metadata` ranks.
+2. `tables` finds the tables among the rows, chooses their columns, and makes a `Reading` of each sweep.
+3. `conditions` gives each its temperature, area and sample, from the evidence that `metadata` ranks.
 4. `alternatives` tries other delimiters and columns where these were guessed.
-5. `read_together` corrects the guesses by what the other files show.
+5. `read_together` corrects the guessed units, `temperatures` and `samples` by what the other files show.
 
 At each step, what is stated beats what is inferred, and an inference that changes a number gets a notice.
 """

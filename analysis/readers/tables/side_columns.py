@@ -34,11 +34,8 @@ SideColumns = dict[str, Column]  # by quantity
 def side_columns(pair: Pair, siblings: list[Pair], unused: list[Column]) -> SideColumns:
     """The `unused` columns that belong to the pair. `siblings` are the table's pairs of its quantity."""
     side = {}
-    for quantity in {column.label.quantity or "other" for column in unused} - {
-        "other",
-        "voltage",
-        *RESPONSES,
-    }:
+    quantities = {column.label.quantity or "other" for column in unused} - {"other", "voltage", *RESPONSES}
+    for quantity in sorted(quantities):  # so that an area ranks above a diameter
         every = [column for column in unused if column.label.quantity == quantity]
         found = [column for column in every if column in pair.among or column.label.rank == GIVEN] or every
         if quantity in ("temperature", "frequency", "conductance"):

@@ -227,13 +227,14 @@ def test_doubts_about_the_temperature_are_said_aloud(tmp_path):
         ("d.csv", f"Diameter: 400 um\n{BODY}", np.pi * 0.02**2),
         ("d.csv", f"{BODY}\nArea: 1 mm2\n", 0.01),
         ("d.csv", "V,I,Area (mm2)\n" + rows("{v},{i},2"), 0.02),
+        ("d.csv", "V,I,dia (mm),Area (mm2)\n" + rows("{v},{i},1.6,2"), 0.02),
         ("d_0p5mm2_300K.csv", BODY, 0.005),
         ("d_dia1mm.csv", BODY, np.pi * 0.05**2),
         ("d.csv", f"Wafer diameter: 100 mm\nChip area: 25 mm2\nLight: 100 mW/cm2\n{BODY}", None),
         ("d.csv", f"Area: 0.5\n{BODY}", None),
         ("d_2x2mm2.csv", BODY, None),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_area(tmp_path, name, content, area_cm2):
     assert read(tmp_path, content, name)[0].area_cm2 == pytest.approx(area_cm2)

@@ -205,8 +205,13 @@ class StudyWalk(Walk):
     def enter(self, selector, text):
         box = self.page.locator(selector)
         box.evaluate("box => box.closest('details')?.setAttribute('open', '')")
+        saved = box.input_value()
         box.fill(text)
         box.press("Enter")
+        is_saved_text = selector.startswith(("#options", "#study-name"))
+        if is_saved_text and settled(self.page) and box.get_attribute("aria-invalid"):
+            assert box.input_value() == text
+            self.enter(selector, saved)
 
     def _option(self):
         files, place = self.choose_scope()

@@ -114,10 +114,10 @@ export class Analyse extends StudyView {
   showSeriesControls(element, { label, controls }) {
     const { where, model, temperatures_K: given, measured_K: measured } = controls;
     const set = (name, text) => this.panel.edit({ ...where, choices: { [name]: text } });
-    refill(element, [label, controls, this.panel.refusal], () => {
+    refill(element, [label, controls], () => {
       if (!this.session.can_control) return null;
       const models = Object.entries(this.session.models).map(([name, words]) => html("option", { value: name, title: words }, name));
-      const menu = html("select", { "data-key": "model", change: () => set("model", menu.value) }, option("", "automatic"), models);
+      const menu = html("select", { "data-key": "model", change: () => set("model", menu.value).then(() => this.panel.refusal && (menu.value = model ?? "")) }, option("", "automatic"), models);
       const ends = ["Lowest", "Highest"].map((name, end) =>
         html("input", { class: "short", "aria-label": `${name} temperature of the series`, placeholder: "any", value: given?.[end] }),
       );

@@ -3,7 +3,7 @@
 
 import { Refusal, address, download, explain, get, post, reporting, rest } from "./api.js";
 import { byId, fill, focusOn, html, notes, option, refill, say } from "./dom.js";
-import { onSubmit, setEnabled, setField } from "./fields.js";
+import { keepTyping, onSubmit, setEnabled, setField } from "./fields.js";
 import { OptionForm } from "./option-form.js";
 import { runTitle } from "./states.js";
 import { acceptFiles } from "./uploads.js";
@@ -75,6 +75,7 @@ export class StudyPanel {
    */
   edit(change, renumbers = Boolean(change.remove), target = this.target) {
     const isOnScreen = () => target === this.target && target.subject === String(this.subject);
+    const [report, { whereShown }] = [keepTyping(), this];
     this.unsaved += 1;
     this.loading?.abort(); // what it would draw is about to be out of date
     byId("findings").setAttribute("aria-busy", "true");
@@ -86,8 +87,10 @@ export class StudyPanel {
         if (wasOnScreen) this.rewriteAddress(study, renumbers);
         target.remarks = remarks;
         this.refusal = null;
+        report();
       } catch (error) {
         this.refusal = { address: location.hash, message: `Not changed: ${explain(error)}` };
+        if (target === this.target && whereShown === this.whereShown) report(this.refusal.message);
       }
       this.edits += 1;
       this.unsaved -= 1;
@@ -173,7 +176,7 @@ export class StudyPanel {
       scrollTo(0, 0);
     }
     if (this.refusal?.address !== location.hash) this.refusal = null;
-    say(byId("analysis-refusal"), this.refusal?.message);
+    this.showRefusal();
     onTarget(this.target);
     byId("findings").setAttribute("aria-busy", hasData);
     byId("working").hidden = Boolean(this.study) || !hasData;
@@ -261,6 +264,12 @@ export class StudyPanel {
     this.whereShown = JSON.stringify(where);
     const inherited = id === "all" ? {} : { ...this.study.choices, ...(where.sample && { sample: where.sample }) };
     this.form.show(choices, { afresh, allowed: this.session.can_control ? allowed : [], inherited });
+    this.showRefusal();
+  }
+
+  /** The last change's refusal, or else that of an option which is still marked. */
+  showRefusal() {
+    say(byId("analysis-refusal"), this.refusal?.message ?? byId("options").querySelector("[aria-invalid]")?.title);
   }
 
   /** Why a file could not be read, with the answers that the reader offers. An answer goes to that file alone. */

@@ -101,6 +101,31 @@ def test_a_second_tab_follows_and_a_zoom_stays_with_its_study(page, console):
     assert look(console, "study", second)["choices"] == {}
 
 
+def test_a_refused_option_stays_in_its_field_to_be_corrected(page, console):
+    def enter(box, text):
+        box.fill(text)
+        box.press("Enter")
+        settled(page)
+
+    study = edit(console, upload(console, "x", {"a_300K.csv": diode_csv()}), choices={"area": "1 mm2"})
+    page.goto(f"{console.base_url}#analyse?study={study['study']}")
+    area, refusal = settled(page).get_by_label("Area", exact=True), page.locator("#analysis-refusal")
+    enter(area, "0.1257")
+    enter(page.get_by_label("Material"), "n-Si")
+    expect(refusal).to_contain_text("0.1257")
+    assert (area.input_value(), area.get_attribute("aria-invalid")) == ("0.1257", "true")
+    assert look(console, "study", study)["choices"] == {"area": "1 mm2", "material": "n-Si"}
+
+    enter(area, "0.1257 mm2")
+    expect(refusal).to_be_hidden()
+    assert area.get_attribute("aria-invalid") is None
+    enter(area, "large")
+    press(page, "Undo")
+    expect(area).to_have_value("1 mm2")
+    enter(page.get_by_label("Fit window from"), "low")
+    expect(page.get_by_label("Fit window from")).to_have_value("low")
+
+
 def test_a_table_of_samples_gives_tags_and_with_them_groups_a_wafer_map_and_a_trend(page, console, runs):
     files = {f"D{number}_300K.csv": diode_csv(n=1 + number / 20) for number in range(1, 5)}
     table = b"name,area (mm2),material,anneal,x,y\n" + b"".join(

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from ..curve import BoolArray
-from .noise import CLEAR_FLOORS
+from .noise import CLEAR_FLOORS, FLOOR_POINTS, SPIKE_SIGMAS
 from .points import LEAST_RELATIVE, MIN_POINTS, Points
-from .robust import median_of_three
+from .robust import coarse_scatter, median, median_of_three
 
+SPOILED_STEPS = 3.0  # noise seldom moves a reading by this many times the median step
 COLLAPSE = 1000.0  # no junction's current falls by this factor as the bias grows
 # Two shares of the last reading. Readings at a compliance limit agree within the first share. The slope
 # before the limit is measured from the last point that differs by the second share.
@@ -17,24 +18,25 @@ LIMIT_MARGIN = 5.0  # at a limit, the readings rise this many times less than th
 LIMIT_ODDS = 300.0  # the least odds that the flat readings are a limit and not chance
 
 
-def spoiled_rows(points: Points, floor_A: float) -> BoolArray:
+def spoiled_currents(points: Points, floor_A: float) -> BoolArray:
     """Finds bad readings: a false zero, a wrong sign, a spike, or a repeat of the previous value.
 
-    A reading is bad if it lies outside its two neighbours by more than their distance, and by more than a
-    factor e. An exact zero is unlikely by chance, so it needs only 30 % of that. Two equal readings are
-    both bad if the curve is clearly rising or falling around them.
+    A reading is bad if it lies outside its two neighbours by more than a factor e, by more than their
+    distance, and by SPOILED_STEPS times the usual step around it. Exact values are unlikely by chance, unless
+    the meter is coarse. So a zero, or two equal readings, are bad if the curve around them is clearly not so.
     """
     level = np.arcsinh(points.current_A / (CLEAR_FLOORS * floor_A))
-    spoiled = np.zeros(len(points), dtype=bool)
-    departure = np.abs(level - median_of_three(level))[1:-1]
+    steps, spoiled = np.diff(level), np.zeros(len(points), dtype=bool)
+    departure = np.abs(level - median_of_three(level))
+    spoiled[1:-1] = departure[1:-1] > np.maximum(1, np.abs(level[2:] - level[:-2]))
+    for place in spoiled.nonzero()[0].tolist():
+        around = np.abs(steps[max(place - FLOOR_POINTS, 0) : place + FLOOR_POINTS])
+        # Currents that were recorded without their sign dip at zero bias.
+        is_dip = place == np.abs(points.voltage_V).argmin() and abs(level[place]) < abs(level[place - 1])
+        spoiled[place] = departure[place] > SPOILED_STEPS * median(around) and not is_dip
     rare = 2 + len(level) / 50  # more zeros or equal readings than this come from the meter's resolution
-    is_zero = level[1:-1] == 0
-    least = np.where(is_zero, 3 / CLEAR_FLOORS, 1) if 0 < np.count_nonzero(is_zero) <= rare else 1
-    spoiled[1:-1] = departure > least * np.maximum(1, np.abs(level[2:] - level[:-2]))
-    if spoiled.any():  # currents recorded without their sign dip at zero bias
-        nearest = int(np.abs(points.voltage_V).argmin())
-        spoiled[nearest] &= abs(level[nearest]) > abs(level[nearest - 1])
-    steps = np.diff(level)
+    if 0 < np.count_nonzero(level == 0) <= rare:
+        spoiled |= (level == 0) & (departure > 3 / CLEAR_FLOORS) & (points.voltage_V != 0)
     if 0 < np.count_nonzero(steps == 0) <= rare:
         moves_A = np.abs(np.diff(points.current_A))
         moves_A = moves_A[:-2], moves_A[2:]
@@ -46,6 +48,17 @@ def spoiled_rows(points: Points, floor_A: float) -> BoolArray:
         spoiled[1:-2] |= stale
         spoiled[2:-1] |= stale
     return spoiled
+
+
+def spoiled_voltages(points: Points, floor_A: float) -> BoolArray:
+    """Finds bad readings under forced current: a voltage that is out of order by far more than its noise."""
+    order, spoiled = points.along_curve(), np.zeros(len(points), dtype=bool)
+    voltage_V = points.voltage_V[order]
+    departure_V = np.abs(voltage_V - median_of_three(voltage_V))
+    # A bad reading puts its neighbour out of order too, but by less.
+    least_V = np.maximum(departure_V[2:], departure_V[:-2]).clip(SPIKE_SIGMAS * coarse_scatter(voltage_V))
+    spoiled[order[1:-1]] = departure_V[1:-1] > least_V
+    return spoiled & (np.abs(points.current_A) > 3 * floor_A)  # noise in the current changes the order too
 
 
 def lifted_contact(points: Points, floor_A: float) -> BoolArray:

@@ -16,7 +16,7 @@ from .orientation import TURNS_ON, Side
 from .points import MIN_POINTS, Points
 from .prepare import PreparedCurve, prepare
 from .refine import FEWEST_FOR_TERMS, DiodeFit, fit_points
-from .resistance import find_drift, space_charge_shifts
+from .resistance import find_drift
 from .second_junction import fit_both_junctions
 from .solver import ALLOWANCE, Target
 from .window import find_second_path_V, fit_in_best_window, fits_whole
@@ -148,8 +148,4 @@ def _with_causes(points: Points, fit: DiodeFit) -> DiodeFit:
         return fit
     if fit.points.voltage_V[0] > points.voltage_V[0]:
         fit = replace(fit, second_path_V=find_second_path_V(points, fit, fit.noise.floor_A))
-    if fit.second_junction:
-        return fit
-    excess_at_top = points.smooth_A[-2] > fit.model.current_A(points.voltage_V[-2]) * (1 + ALLOWANCE)
-    shifts = space_charge_shifts(fit) if excess_at_top and not fit.second_path_V else None
-    return replace(fit, drift=find_drift(points, fit), falling_rs_shifts=shifts)
+    return fit if fit.second_junction else replace(fit, drift=find_drift(points, fit))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .equation import BASE, LOG_IS, OFFSET, PER_V, PHOTOCURRENT, RS, SHUNT, DiodeEquation
 from .noise import CLEAR_FLOORS, Noise, smooth_error
-from .points import LEAST_RELATIVE
+from .points import LEAST_RELATIVE, MIN_POINTS
 from .prepare import PreparedCurve
 from .refine import DiodeFit, mask
 from .solver import NormalEquations, Target, descend
@@ -23,13 +23,10 @@ _LINEAR_CORNER = 1e5  # times the span of current, which makes the residuals lin
 
 def exceeds_meter_zero(fit: DiodeFit, prepared: PreparedCurve) -> bool:
     """Whether the fitted offset is more than a meter with this noise and range would be off by."""
-    size_A, at = abs(fit.model.offset_A), fit.at_points
+    size_A, top_A = abs(fit.model.offset_A), fit.at_points.current_A[-1]
     floor_A = fit.noise.floor_A * math.sqrt(prepared.readings_per_point)
-    likely_A = min(METER_ZERO_SHARE * at.current_A[-1], max(METER_ZERO_FLOORS * floor_A, CABLE_LEAKAGE_A))
-    # A coarse meter can repeat one reading exactly. So measure its noise at somewhat higher currents too.
-    error_A = (fit.points.current_A - at.current_A)[np.abs(at.through_A) < 2 * CLEAR_FLOORS * size_A]
-    noise_A = max(floor_A, math.sqrt(error_A @ error_A / max(len(error_A), 1)) / 2)
-    return size_A > max(likely_A, CLEAR_FLOORS * noise_A)
+    likely_A = min(METER_ZERO_SHARE * top_A, max(METER_ZERO_FLOORS * floor_A, CABLE_LEAKAGE_A))
+    return size_A > max(likely_A, CLEAR_FLOORS * floor_A)
 
 
 def offset_is_light(fit: DiodeFit, prepared: PreparedCurve) -> bool:
@@ -38,6 +35,7 @@ def offset_is_light(fit: DiodeFit, prepared: PreparedCurve) -> bool:
     return (
         light_A > CLEAR_FLOORS * fit.sigma(OFFSET)
         and light_A > LIGHT_V * float(fit.model.at(0.0).slope_S)
+        and np.count_nonzero(prepared.points.smooth_A < 0) >= MIN_POINTS
         and exceeds_meter_zero(fit, prepared)
     )
 
@@ -85,5 +83,12 @@ def fitted_on_current(first: DiodeFit) -> DiodeFit | None:
         return None
     model, noise = DiodeEquation(*state.values[0].tolist()), Noise(rms * size_A, LEAST_RELATIVE)
     return replace(
-        first, model=model, free=terms, covariance=covariance, noise=noise, misfit=misfit, is_linear=True
+        first,
+        model=model,
+        free=terms,
+        covariance=covariance,
+        noise=noise,
+        misfit=misfit,
+        rival_shifts=np.zeros(len(model)),
+        is_linear=True,
     )

@@ -1,6 +1,5 @@
 """The noise model of an I–V curve. It also finds spikes, and measures the misfit beyond the noise."""
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -8,16 +7,14 @@ import numpy as np
 
 from ..curve import BoolArray, FloatArray
 from .points import LEAST_RELATIVE, MIN_POINTS, Points
-from .robust import TINY, median, scatter
+from .robust import median, scatter
 
 CLEAR_FLOORS = 10.0  # a current is "clear" of the noise if it is this many times the noise floor
 UNMEASURED_RELATIVE = 0.005  # assumed where too few points are clear of the floor to measure it
 FLOOR_POINTS = 9  # the first estimate of the floor uses at least this many points near 0 V
-STEADY_RISE = 5.0  # noise does not rise by this factor in three steps that all go up
 MOST_NOISE_ROUNDS = 30  # a good curve needs under ten
 NOISE_CONVERGED = 0.5  # a round that gains less in −2·ln(likelihood) moves the noise by under one sigma
 OUTLIER_SIGMAS = 3.5  # a larger error counts for less than its square, so that a spike cannot dominate
-VOLTAGE_NOISE_PENALTY = 10.0  # noise in V adds two unknowns, and must lower −2·ln(likelihood) by this much
 SPIKE_SIGMAS = 6.0  # noise alone does not get this far in a million points
 SMOOTH_SIGMAS = 3.0  # a misfit needs a correlation of neighbouring residuals that is this significant
 
@@ -44,21 +41,23 @@ class Noise(NamedTuple):
 
 
 def rough_floor_A(points: Points) -> float:
-    """Estimates the noise floor from the scatter near 0 V, on the quieter side. It may be too high."""
+    """Estimates the noise floor from the scatter near 0 V, on the quieter side.
+
+    In coarse steps, an exponential's bend looks like scatter. So the scatter is also measured in ln |I|,
+    and converted at the lowest readings. The smaller result is used.
+    """
     count = max(FLOOR_POINTS, len(points) // 20)
     plus, minus = points.voltage_V.searchsorted(0), points.voltage_V.searchsorted(0, "right")
-    sides = [points.current_A[plus : plus + count], points.current_A[:minus][::-1][:count]]
-    sides = [side_A for side_A in sides if len(side_A) >= MIN_POINTS] or [points.current_A]
-    floor_A = min(scatter(side_A) for side_A in sides)
-    for size_A in (np.abs(side_A[:MIN_POINTS]).tolist() for side_A in sides):
-        # A sharp bend looks like scatter, so limit the estimate: to twice the first readings, or to a third
-        # of the third reading if they rise steadily.
-        rises = (
-            all(inner_A < outer_A for inner_A, outer_A in itertools.pairwise(size_A[1:]))
-            and size_A[-1] > STEADY_RISE * size_A[1]
+    sides = [slice(plus, plus + count), slice(max(minus - count, 0), minus)]
+    floor_A = math.inf
+    for side in [side for side in sides if len(points.index[side]) >= MIN_POINTS] or [slice(None)]:
+        voltage_V, current_A = points.voltage_V[side], points.current_A[side]
+        size_A = np.abs(current_A) + points.rounding_A
+        lowest_A = size_A[np.abs(voltage_V).argsort()[: count // 3]].max()
+        floor_A = min(
+            floor_A, scatter(current_A, voltage_V), 2 * lowest_A * scatter(np.log(size_A), voltage_V)
         )
-        floor_A = min(floor_A, size_A[2] / 3 if rises else 2 * max(size_A[:3]))
-    return max(floor_A, points.rounding_A, TINY)
+    return max(float(floor_A), points.rounding_A)
 
 
 def noise_of_residuals(
@@ -95,7 +94,8 @@ def noise_of_residuals(
         if max(abs(before[0] - deviance[0]), abs(before[1] - deviance[1])) < NOISE_CONVERGED:
             break
         variances = np.maximum(variances * (ratio * inverse).dot(by_point) / inverse.dot(by_point), least)
-    has_voltage_noise = deviance[0] - deviance[1] > VOLTAGE_NOISE_PENALTY
+    # Noise in V adds two unknowns. It must explain more than one outlier could.
+    has_voltage_noise = deviance[0] - deviance[1] > OUTLIER_SIGMAS**2
     floor_A, relative, *in_voltage = np.sqrt(variances[int(has_voltage_noise)]).tolist()
     readings_A = np.abs(points.current_A)
     if np.count_nonzero(readings_A < 3 * floor_A) < MIN_POINTS:

@@ -56,8 +56,13 @@ class Side:
         """The largest current up to each point, and at least three times the noise floor."""
         return envelope(np.maximum(self.size_A, 3 * self.floor_A))
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether there are three points, and the last two are clear of the noise floor."""
+        return len(self.size_V) >= 3 and bool(self.rising_A[-2] > CLEAR_FLOORS * self.floor_A)
+
     def at(self, size_V: float) -> float:
-        return float(np.interp(size_V, self.size_V, self.rising_A))
+        return float(np.interp(size_V, self.size_V, self.rising_A)) * min(1.0, size_V / self.size_V[0])
 
     def reaching_V(self, share: float) -> float:
         """Where the current reaches this share of its largest."""
@@ -66,7 +71,7 @@ class Side:
     @functools.cached_property
     def rise(self) -> float:
         """The factor by which I/V grows: 1 for a resistor, noise, or a saturating current."""
-        if len(self.size_V) < 3 or not self.rising_A[-2] > CLEAR_FLOORS * self.floor_A:
+        if not self.is_clear:
             return 1.0
         far = self.size_V.searchsorted(self.near_zero_V)
         chord_S = self.rising_A[far:] / self.size_V[far:]
@@ -99,10 +104,8 @@ class Side:
             inner_V = max(self.reach_V / 4, self.size_V[0])
             return bool(conducts and self.rising_A[-1] / self.reach_V > self.at(inner_V) / inner_V)
         log_A = np.log(self.rising_A)
-        # Sparse readings can overstate the floor, and then leave only one e-fold clear of it.
-        e_folds = 2 if self.rising_A[-1] > CLEAR_FLOORS**2 * self.floor_A else 1
-        e_fold_V = (np.interp(log_A + e_folds, log_A, self.size_V, right=np.inf) - self.size_V) / e_folds
-        e_fold_V[self.rising_A < CLEAR_FLOORS * self.floor_A * e_folds / 2] = np.inf
+        e_fold_V = np.interp(log_A + 1, log_A, self.size_V, right=np.inf) - self.size_V
+        e_fold_V[self.rising_A < CLEAR_FLOORS * self.floor_A] = np.inf
         steepest_V = float(e_fold_V[self.size_V > 2 * e_fold_V].min(initial=np.inf))
         if positive:
             # Junctions that turn on so late have n of 2 or more, and breakdown is sharper than that.
@@ -147,7 +150,9 @@ def orient(points: Points, floor_A: float, temperature_K: float, *, lit: bool) -
     if top_V <= 0 or (is_reverse and abs(forward_A) < CLEAR_FLOORS * floor_A):
         return Orientation(sign, -1 if reverse_A > 0 else 1, is_reverse=is_reverse)
     current_sign = -1 if forward_A < 0 else 1
-    return Orientation(sign, current_sign, _lacks_signs(points.with_signs(sign, current_sign)), is_reverse)
+    return Orientation(
+        sign, current_sign, _lacks_signs(points.with_signs(sign, current_sign), floor_A), is_reverse
+    )
 
 
 def _forward_sign(sides: dict[int, Side], zero_A: float, temperature_K: float) -> int:
@@ -176,14 +181,13 @@ def _reaches_forward(forward: Side, reverse: Side, zero_A: float) -> bool:
     return forward.reach_V > SLIGHT_FORWARD_V and not only_leaks
 
 
-def _lacks_signs(points: Points) -> bool:
+def _lacks_signs(points: Points, floor_A: float) -> bool:
     """Whether the currents have no sign: positive in reverse, with a dip at 0 V that an offset would lack."""
     reverse = int(points.voltage_V.searchsorted(0))
     if points.voltage_V[0] > -NEAR_ZERO_V or points.smooth_A.min() < 0:
         return False
-    return median(points.current_A[:reverse]) > ALIKE * abs(
-        points.current_A[np.abs(points.voltage_V).argmin()]
-    )
+    zero_A = abs(float(points.current_A[np.abs(points.voltage_V).argmin()]))
+    return median(points.current_A[:reverse]) > ALIKE * zero_A + 3 * floor_A
 
 
 def _has_strong_light(points: Points, floor_A: float) -> bool:

@@ -11,7 +11,7 @@ from ..diode import barrier_from_log_eV
 from ..results import Estimate, Findings, Parameters
 from ..uncertainty import LIMIT_TO_SIGMA
 from .budget import Parts
-from .equation import LOG_IS, OFFSET, PER_V, PHOTOCURRENT, RS, SHUNT, TERMS
+from .equation import LOG_IS, OFFSET, PER_V, PHOTOCURRENT, RS, SHUNT
 from .heating import unseen_heating_ohm
 from .light import exceeds_meter_zero
 from .points import Points
@@ -81,11 +81,10 @@ def fit_budget_parts(curve: Curve, best: Isothermal, parameters: Parameters, tem
         by_cause["drift"] = best.drift_shifts  # all of the correction, as the sample lags behind its sensor
     if fit.windows:
         by_cause["window"] = np.array([fit.windows.spread(term) for term in fit.windows.values.T])
-    if OFFSET in fit.free or fit.falling_rs_shifts is not None:
-        by_cause["model"] = shifts = (
-            np.zeros(len(TERMS)) if fit.falling_rs_shifts is None else fit.falling_rs_shifts.copy()
-        )
-        shifts[LOG_IS] = math.hypot(shifts[LOG_IS], _offset_log_sigma(fit, best.prepared))
+    # The other windows already show a part of what the rival terms would change.
+    rival_variance = (LIMIT_TO_SIGMA * fit.rival_shifts) ** 2 - by_cause.get("window", 0.0) ** 2
+    by_cause["model"] = shifts = np.sqrt(np.maximum(rival_variance, 0))
+    shifts[LOG_IS] = math.hypot(shifts[LOG_IS], _offset_log_sigma(fit, best.prepared))
     # Each parameter's term, and its derivative by that term.
     per_term = {
         "n": (PER_V, lambda value: value / model.per_V),
@@ -97,7 +96,7 @@ def fit_budget_parts(curve: Curve, best: Isothermal, parameters: Parameters, tem
     parts = {
         name: {cause: abs(float(shifts[term]) * scale(found.value)) for cause, shifts in by_cause.items()}
         for name, (term, scale) in per_term.items()
-        if by_cause and (found := parameters[name])
+        if (found := parameters[name])
     }
     heating = best.heating
     sigma_ohm = heating.rs_sigma_ohm if heating else unseen_heating_ohm(curve, fit, temperature_K)

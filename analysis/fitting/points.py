@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..curve import BoolArray, FloatArray
-from .robust import count_turns, median_of_three
+from .robust import TINY, coarse_scatter, count_turns, median_of_three
 
 IndexArray = NDArray[np.intp]
 
@@ -29,12 +29,23 @@ class Points:
     current_A: FloatArray
     weight: FloatArray  # the number of readings in each point, relative to a typical point
     index: IndexArray  # each point's number along the curve, which stays the same in any selection
+    rounding_A: float  # the least error of a current, from the meter's resolution
+
+    @classmethod
+    def of(cls, voltage_V: FloatArray, current_A: FloatArray, weight: FloatArray) -> "Points":
+        return cls(voltage_V, current_A, weight, np.arange(len(weight)), _rounding_A(voltage_V, current_A))
 
     def __len__(self) -> int:
         return len(self.index)
 
     def __getitem__(self, which: slice | BoolArray | IndexArray) -> "Points":
-        return Points(self.voltage_V[which], self.current_A[which], self.weight[which], self.index[which])
+        return Points(
+            self.voltage_V[which],
+            self.current_A[which],
+            self.weight[which],
+            self.index[which],
+            self.rounding_A,
+        )
 
     @functools.cached_property
     def smooth_A(self) -> FloatArray:
@@ -45,29 +56,6 @@ class Points:
     def first_forward(self) -> int:
         """The position of the first point that is not in reverse bias."""
         return int(self.voltage_V.searchsorted(-NEAR_ZERO * abs(self.voltage_V[-1]))) if len(self) else 0
-
-    @functools.cached_property
-    def rounding_A(self) -> float:
-        """The rounding error, resolution/√12. Equal readings at two voltages reveal the resolution."""
-        voltage_V, current_A = self.voltage_V, self.current_A
-        size_A = np.abs(current_A)
-        top_A = float(size_A.max())
-        smallest_A = float(size_A.min(where=size_A > 0, initial=top_A))
-        least_A = max(LEAST_RELATIVE * smallest_A, top_A / _WIDEST_RANGE)
-        equal = current_A[1:] == current_A[:-1]
-        if not 0 < np.count_nonzero(equal) < len(equal) or not (voltage_V[1:] > voltage_V[:-1])[equal].any():
-            return least_A
-        levels_A = np.unique(current_A)
-        gaps_A = np.diff(levels_A)
-        # Smaller gaps come from arithmetic on equal readings.
-        resolution_A = float(gaps_A.min(where=gaps_A > 1e-9 * np.abs(levels_A[1:]), initial=top_A))
-        for counts in range(1, MIN_POINTS + 1):  # the closest two readings may lie several counts apart
-            multiples = levels_A * counts / resolution_A
-            if len(levels_A) > MIN_POINTS and np.abs(multiples - np.rint(multiples)).max() < GRID_TOLERANCE:
-                return max(least_A, resolution_A / counts / math.sqrt(12))
-        # The readings are on no common grid. If several are zero, the smallest other one is the resolution.
-        resolution_A = max(resolution_A, smallest_A * (np.count_nonzero(size_A == 0) > 2))
-        return max(least_A, resolution_A / math.sqrt(12))
 
     @property
     def forward(self) -> "Points":
@@ -89,7 +77,7 @@ class Points:
         along_V = self.voltage_V[order]
         if count_turns(along_V) <= MOST_TURNS * len(self):
             return None
-        noise_V = float(np.abs(np.diff(along_V, 2)).mean()) / 2
+        noise_V = coarse_scatter(along_V)
         reach = math.isqrt(len(self))
         padded_V = np.pad(self.voltage_V, (reach // 2, reach - reach // 2), "edge")
         step_V = (padded_V[reach:] - padded_V[:-reach]) / reach
@@ -113,7 +101,7 @@ class Points:
         weight = np.asarray(np.bincount(group, self.weight), dtype=float)
         voltage_V = np.bincount(group, self.weight * self.voltage_V) / weight
         current_A = np.bincount(group, self.weight * self.current_A) / weight
-        return Points(voltage_V, current_A, weight, np.arange(len(weight)))
+        return Points.of(voltage_V, current_A, weight)
 
     def binned(self, bins: int, level: FloatArray) -> tuple["Points", IndexArray]:
         """Averages into at most `bins` points, and returns each old point's bin too. `level` is like ln I.
@@ -134,3 +122,28 @@ class Points:
         half_curvature = (slope_S[2:] - slope_S[:-2]) / (means.voltage_V[4:] - means.voltage_V[:-4])
         excess_A = np.nan_to_num(np.pad(half_curvature, 2, "edge") * spread_V2 / means.weight)
         return replace(means, current_A=means.current_A - excess_A), group
+
+
+def _rounding_A(voltage_V: FloatArray, current_A: FloatArray) -> float:
+    """Returns the rounding error, resolution/√12, if equal readings or a zero under bias show one.
+
+    The resolution is the largest step that divides all readings: a last digit, or a converter's count.
+    """
+    size_A = np.abs(current_A)
+    top_A = float(size_A.max(initial=TINY))
+    smallest_A = float(size_A.min(where=size_A > 0, initial=top_A))
+    least_A = max(LEAST_RELATIVE * smallest_A, top_A / _WIDEST_RANGE)
+    equal = current_A[1:] == current_A[:-1]
+    if equal.all() or not ((voltage_V[1:] != voltage_V[:-1])[equal].any() or voltage_V[size_A == 0].any()):
+        return least_A
+    levels_A = np.unique(current_A)
+    gaps_A = np.diff(levels_A)
+    # Smaller gaps come from arithmetic on equal readings.
+    gap_A = float(gaps_A.min(where=gaps_A > 1e-9 * np.abs(levels_A[1:]), initial=top_A))
+    counts = np.arange(MIN_POINTS)
+    steps_A = np.append(gap_A / (counts + 1), 10.0 ** (math.floor(math.log10(gap_A)) - counts))
+    multiples = levels_A / steps_A[:, None]
+    divides = np.abs(multiples - np.rint(multiples)).max(axis=1) < GRID_TOLERANCE
+    # With no such step, several zeros show that the smallest other reading is the resolution.
+    without_A = smallest_A if np.count_nonzero(size_A == 0) > 2 else gap_A
+    return max(least_A, float(steps_A[divides].max() if divides.any() else without_A) / math.sqrt(12))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..constants import ASSUMED_TEMPERATURE_K
 from ..curve import BoolArray, Curve, FloatArray
-from .artefacts import at_compliance, lifted_contact, spoiled_rows
+from .artefacts import at_compliance, lifted_contact, spoiled_currents, spoiled_voltages
 from .noise import CLEAR_FLOORS, UNMEASURED_RELATIVE, Noise, rough_floor_A
 from .orientation import Orientation, orient
 from .points import LARGEST_READING, MIN_POINTS, MOST_TURNS, IndexArray, Points
@@ -16,6 +16,8 @@ from .robust import TINY, count_turns, median, scatter
 
 MOST_POINTS = 300  # a longer curve is binned
 SWEPT_SCATTER = 0.02  # of the range; a quantity with less scatter between readings was swept
+# Of the estimated floor. Too low a floor hardly harms a robust fit, but too high a one hides the exponential.
+FIRST_FLOOR_SHARE = 0.2
 STEADY_FACTOR = 2.0  # a current that changes by less than this factor on the way to 0 V is an offset
 
 
@@ -54,7 +56,7 @@ class PreparedCurve:
     @property
     def rough_noise(self) -> Noise:
         """A first guess of the noise. It is enough for the first fit, whose residuals give a better one."""
-        return Noise(self.floor_A, UNMEASURED_RELATIVE)
+        return Noise(FIRST_FLOOR_SHARE * self.floor_A, UNMEASURED_RELATIVE)
 
     def inside(self, window_V: tuple[float, float] | None) -> Points:
         """The points in the user's window, which is in the curve's own signs."""
@@ -103,7 +105,8 @@ def prepare(curve: Curve, *, lit: bool = False) -> PreparedCurve:
         )
 
     floor_A = rough_floor_A(points)
-    points, spoiled = _without(points, spoiled_rows(points, floor_A) & (not forces_current))
+    find_spoiled = spoiled_voltages if forces_current else spoiled_currents
+    points, spoiled = _without(points, find_spoiled(points, floor_A))
     points, lifted = _without(points, lifted_contact(points, floor_A))
     if spoiled or lifted:
         floor_A = rough_floor_A(points)
@@ -153,7 +156,7 @@ def _merge_repeats(
     voltage_V: FloatArray, current_A: FloatArray, forces_current: bool
 ) -> tuple[Points, IndexArray]:
     """Averages the readings at each forced level. Returns the points, and the point of each reading."""
-    points = Points(voltage_V, current_A, np.ones(len(voltage_V)), np.arange(len(voltage_V)))
+    points = Points.of(voltage_V, current_A, np.ones(len(voltage_V)))
     if (voltage_V[1:] > voltage_V[:-1]).all():
         return points, points.index
     level = current_A if forces_current else voltage_V

@@ -8,7 +8,18 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..curve import BoolArray, FloatArray
-from .equation import BASE, OFFSET, PER_V, SHUNT, TERMS, DiodeEquation, OperatingPoint
+from .equation import (
+    BASE,
+    LOG_IS,
+    OFFSET,
+    PER_V,
+    PHOTOCURRENT,
+    RS,
+    SHUNT,
+    TERMS,
+    DiodeEquation,
+    OperatingPoint,
+)
 from .noise import CLEAR_FLOORS, Noise, find_spikes, noise_of_residuals, smooth_error
 from .points import MIN_POINTS, Points
 from .prepare import PreparedCurve
@@ -30,6 +41,7 @@ LINEAR_SIGMAS = 0.2  # a linear step is exact enough if its second-order error i
 UNDETERMINED_N = 0.3  # relative sigma; a less certain n is null
 LEAST_ODDS = 0.01  # a less likely model is ignored, however different its values are
 LEAST_CHI_SQUARE = 0.3  # per degree of freedom; a lower value is chance, and must not shrink the sigmas
+RIVAL_SHARE = 0.15  # of n; a rival term seldom moves it further, so a larger estimate is mostly noise
 OFFSET_FLOORS = 3.0  # a current at 0 V of fewer noise floors is taken as zero
 
 # The nested models: the optional terms that each one has.
@@ -76,11 +88,11 @@ class DiodeFit:
     covariance: FloatArray
     noise: Noise  # of a typical point
     misfit: float  # rms in ln I beyond the noise; 0 when the residuals are pure noise
+    rival_shifts: FloatArray  # how far each term would move if a rival term were fitted too
     spikes: tuple[int, ...] = ()  # the `index` of each point that was left out as a spike
     windows: Alternatives | None = None  # the fits in other windows, where the window had to be chosen
     second_path_V: float | None = None  # below this voltage, a second path carries most of the current
     drift: ResistanceDrift | None = None
-    falling_rs_shifts: FloatArray | None = None  # how far each term may be off if R_s falls with the current
     second_junction: DiodeEquation | None = None
     is_linear: bool = False  # fitted on I itself and not on ln I, as a solar cell is
 
@@ -190,15 +202,18 @@ def refine(
     size, given = state.values.shape[1], target.points.index
     nested = _nested_models(always, optional, size)
     target, state, weight, misfit, equations, change = _converge(target, state, nested)
-    sigma = target.sigma
+    sigma, informative = target.sigma, int(np.count_nonzero(target.points.current_A))
 
     moved = change @ state.design[0]
     chi_square = (state.residual - moved) ** 2 @ weight
-    variance = _variance(float(chi_square.min()), len(weight) - len(nested.terms[-1]))
+    variance = _variance(float(chi_square.min()), informative - len(nested.terms[-1]))
     score = chi_square / (max(variance, 1.0) if misfit else variance) + nested.penalties
     best = int(score.argmin())
     free, residual, values = nested.free[best], state.residual[0] - moved[best], state.values + change[best]
-    if (moved[best] ** 2 / sigma).max() > LINEAR_SIGMAS:
+    # Where terms can replace each other, a step may be too long although it hardly moves the curve.
+    if (moved[best] ** 2 / sigma).max() > LINEAR_SIGMAS or abs(change[best, PER_V]) > ALLOWANCE * values[
+        0, PER_V
+    ]:
         start = np.where(nested.zeroed[best], 0.0, after_step(state.values, change[best : best + 1]))
         state = descend(target, target.evaluate(start), free[None], weight[None])
         residual, values = state.residual[0], state.values
@@ -206,7 +221,7 @@ def refine(
     misfit = smooth_error(residual, sigma, ALLOWANCE)
 
     unit = equations.covariance(free[None])[0]
-    covariance = unit * _variance(float(weight @ residual**2), len(weight) - len(nested.terms[best]))
+    covariance = unit * _variance(float(weight @ residual**2), informative - len(nested.terms[best]))
     if misfit:  # a smooth error does not average out, so the points' effects add linearly
         shift = np.abs(unit @ state.design[0]) @ (weight * misfit)
         factor = np.sqrt(1 + shift**2 / (covariance.diagonal() + TINY))
@@ -223,9 +238,27 @@ def refine(
         covariance=covariance[: len(TERMS), : len(TERMS)],
         noise=target.noise,
         misfit=misfit,
+        rival_shifts=_rival_shifts(state.design[0], residual, weight, unit, values[PER_V]),
         spikes=tuple(np.setdiff1d(given, target.points.index).tolist()) if len(weight) < len(given) else (),
         second_junction=DiodeEquation(*values[len(TERMS) :]) if size > len(TERMS) else None,
     )
+
+
+def _rival_shifts(
+    design: FloatArray, residual: FloatArray, weight: FloatArray, covariance: FloatArray, per_V: float
+) -> FloatArray:
+    """Returns how far ln I_s and q/(n·kT) would move if one of two rival terms were fitted too.
+
+    Both rivals go as √I. One is a second path with twice the n, as from recombination. The other is the drop
+    across an R_s that falls with the current. Even where they are too weak to show, n absorbs most of them.
+    """
+    junction_A = design[LOG_IS] / -design[PHOTOCURRENT]  # both derivatives hold the same factor dV_d/dV
+    rivals = np.where(junction_A > 0, design[[LOG_IS, RS]] / np.sqrt(junction_A), 0.0)
+    response = (rivals * weight) @ design.T @ covariance
+    own = rivals - response @ design  # the part that the fitted terms cannot imitate
+    amount = np.fmax(own @ (weight * residual) / (own**2 @ weight), 0)  # neither can be negative
+    shifts = np.abs(amount[:, None] * response[:, : len(TERMS)]).max(axis=0) * mask((LOG_IS, PER_V))
+    return shifts / math.hypot(1, shifts[PER_V] / per_V / RIVAL_SHARE)
 
 
 def _converge(target: Target, state: State, nested: _NestedModels) -> _Round:

@@ -7,7 +7,7 @@ import numpy as np
 from ..curve import Curve, Notice
 from .noise import CLEAR_FLOORS
 from .orientation import ALIKE, TURNS_ON, Side
-from .points import MIN_POINTS, Points
+from .points import MIN_POINTS
 from .prepare import PreparedCurve
 from .robust import median, scatter
 from .verdicts import rounded
@@ -44,38 +44,33 @@ def too_few_points(curve: Curve, prepared: PreparedCurve) -> Notice | None:
 
 
 def is_symmetric(prepared: PreparedCurve) -> bool:
-    """Whether the sample conducts about equally in both directions. False if the reverse branch is short."""
+    """Whether the sample conducts about equally in both directions. False if the reverse branch is short.
+
+    A diode passes more forward than reverse current at some bias: by a factor ALIKE, times the factor by
+    which the reverse I/V rises, or by STEEP_ASYMMETRY. Beyond its end, the reverse current is taken to go on
+    growing exponentially.
+    """
     points = prepared.points
     if len(points) < MIN_POINTS or not -points.voltage_V[0] > LEAST_REVERSE_REACH * points.voltage_V[-1] > 0:
         return False
     forward, reverse = (Side.of(points, sign, prepared.floor_A) for sign in (1, -1))
     shared_V = min(forward.reach_V, reverse.reach_V)
-    ratio = forward.at(shared_V) / reverse.at(shared_V)
-    # What the reverse current would come to at the forward side's reach, if it went on growing exponentially.
     growth = reverse.at(shared_V) / reverse.at(shared_V / 2)
     expected_A = reverse.at(shared_V) * np.power(growth, 2 * (forward.reach_V / shared_V - 1))
-    if forward.rising_A[-2:][0] > STEEP_ASYMMETRY * expected_A or ratio > STEEP_ASYMMETRY:
+    asymmetry = max(forward.at(shared_V) / reverse.at(shared_V), forward.rising_A[-2:][0] / expected_A)
+    if asymmetry > STEEP_ASYMMETRY:
         return False
-    reverse = Side.of(points[points.voltage_V >= -shared_V], -1, prepared.floor_A)
-    if forward.rise > ALIKE * TURNS_ON and reverse.rise < ALIKE:  # a leaky diode that turns on further out
-        return False
-    return ratio < ALIKE or (reverse.rise > TURNS_ON and not _saturates(points))
+    return asymmetry < ALIKE * Side.of(points[points.voltage_V >= -shared_V], -1, prepared.floor_A).rise
 
 
 def turns_on(prepared: PreparedCurve) -> bool:
-    """Whether the forward current rises much faster than the voltage, or the curve rectifies."""
+    """Whether the forward current rises much faster than the voltage, or exceeds the reverse current."""
     points = prepared.points
-    floor_A = max(prepared.floor_A, scatter(points.current_A))
-    return len(points) >= 3 and (Side.of(points, 1, floor_A).rise > TURNS_ON or _saturates(points))
-
-
-def _saturates(points: Points) -> bool:
-    """Whether the slope in reverse is well under that in forward bias, as for a low barrier behind R_s."""
-    shared_V = min(points.voltage_V[-1], -points.voltage_V[0])
-    at_A = np.interp(shared_V * np.array([-1, -0.5, 0.5, 1]), points.voltage_V, points.smooth_A)
-    rise_A = at_A[3] - at_A[2]
-    clear = shared_V > 0 and min(rise_A, -at_A[0]) > CLEAR_FLOORS * scatter(points.current_A)
-    return bool(clear and rise_A > ALIKE * TURNS_ON * abs(at_A[1] - at_A[0]) and at_A[3] > -ALIKE * at_A[0])
+    # A diode's current never falls, so readings that are out of order are noise.
+    floor_A = max(prepared.floor_A, float(np.abs(points.current_A - np.sort(points.current_A)).mean()))
+    forward, reverse = (Side.of(points, sign, floor_A) for sign in (1, -1))
+    conducts = forward.is_clear or prepared.plateau_readings > 0
+    return conducts and max(forward.rise, forward.excess_over(reverse, abs(prepared.zero_A))) > TURNS_ON
 
 
 def cause_of_rejection(curve: Curve, prepared: PreparedCurve) -> Notice:

@@ -47,7 +47,9 @@ def analyze_iv(curve: Curve, options: Options) -> CurveResult:
             return _rejected(curve, cause)
         if prepared.orientation.is_reverse:
             return _reverse(curve, prepared, options)
-        if not (fit and fit.model.photocurrent_A) and rejection.is_symmetric(prepared):
+        # Light, and an equation that also fits the reverse points, both show a diode.
+        is_diode = fit and (fit.model.photocurrent_A or fit.points.index[0] == prepared.points.index[0])
+        if not is_diode and rejection.is_symmetric(prepared):
             return _rejected(curve, rejection.cause_of_rejection(curve, prepared))
         return _forward(curve, prepared, fit, options)
 

@@ -101,20 +101,3 @@ def find_drift(points: Points, fit: DiodeFit) -> ResistanceDrift | None:
     if fit.model.rs_ohm > max(DRIFT_FACTOR * ohm[-1], 2 * fit.sigma(RS)):
         return ResistanceDrift(float(fit.points.current_A[-1]), fit.model.rs_ohm, top_A, float(ohm[-1]))
     return None
-
-
-def space_charge_shifts(fit: DiodeFit) -> FloatArray:
-    """How far the junction's terms would move if a drop in √I were fitted too.
-
-    A falling resistance already acts inside the window, where n and R_s absorb most of it.
-    """
-    at = fit.at_points
-    by_drop_A = np.sqrt(np.abs(at.through_A)) * at.slope_S
-    response = fit.response(by_drop_A, fit.free)
-    net_A = by_drop_A - response @ fit.model.linearise(fit.points.voltage_V)[1]
-    sigma_A = np.hypot(
-        fit.noise.sigma_A(fit.points.voltage_V, at.current_A, at.slope_S), fit.misfit * at.current_A
-    )
-    amount = (net_A / sigma_A**2) @ (fit.points.current_A - at.current_A) / ((net_A / sigma_A) ** 2).sum()
-    shifts = np.nan_to_num(amount * response) * (np.arange(len(response)) < RS)
-    return LIMIT_TO_SIGMA * shifts / max(1.0, 2 * abs(shifts[PER_V]) / fit.model.per_V)

@@ -5,8 +5,9 @@ import numpy as np
 from ..curve import FloatArray
 
 TINY = 1e-300  # added where a sum may be zero and is divided by
-# The median size of a second difference is 0.674·√6 standard deviations of white noise.
-SIGMA_PER_SECOND_DIFFERENCE = 0.6
+# For white noise, the sizes of the second differences have a median of 0.674·√6 standard deviations, and an
+# upper quartile of 1.15·√6.
+SIGMA_PER_MEDIAN, SIGMA_PER_UPPER_QUARTILE = 0.6, 0.355
 
 
 def median_of_three(values: FloatArray) -> FloatArray:
@@ -24,11 +25,23 @@ def median(values: FloatArray) -> float:
     return float(ordered[len(values) // 2])
 
 
-def scatter(values: FloatArray) -> float:
-    """A robust standard deviation about a smooth curve, from second differences."""
+def scatter(values: FloatArray, places: FloatArray | None = None) -> float:
+    """A robust standard deviation about a smooth curve, from second differences.
+
+    `places` gives the position of each value, if the steps may be uneven.
+    """
     if len(values) < 3:
         return 0.0
-    return SIGMA_PER_SECOND_DIFFERENCE * median(np.abs(values[2:] - 2 * values[1:-1] + values[:-2]))
+    share = (
+        0.5 if places is None else (places[1:-1] - places[:-2] + TINY) / (places[2:] - places[:-2] + 2 * TINY)
+    )
+    between = values[:-2] + share * (values[2:] - values[:-2])
+    return SIGMA_PER_MEDIAN * 2 * median(np.abs(values[1:-1] - between))
+
+
+def coarse_scatter(values: FloatArray) -> float:
+    """The same from the upper quartile, because the median is often zero for a coarse converter."""
+    return SIGMA_PER_UPPER_QUARTILE * float(np.quantile(np.abs(np.diff(values, 2)), 0.75)) + TINY
 
 
 def count_turns(values: FloatArray) -> int:

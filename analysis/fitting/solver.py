@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..curve import BoolArray, FloatArray
-from .equation import BASE, LOG_IS, OFFSET, PER_V, RS, SHUNT, TERMS, linearise
+from .equation import LOG_IS, OFFSET, PER_V, RS, SHUNT, TERMS, linearise
 from .noise import CLEAR_FLOORS, OUTLIER_SIGMAS, Noise
 from .points import Points
 from .robust import TINY
 
 ALLOWANCE = 0.03  # the accepted misfit in ln I; even a good diode departs from the equation by this much
 CORNER_FLOORS = 50.0  # residuals are in ln I above this many times the noise floor, and in I below
-OVER_SHUNT = 3.0  # the first values come from points with this many times the largest possible shunt current
 
 # These set how the optimum is reached, and not where it lies.
 MOST_STEPS = 60  # a good curve needs under ten
@@ -73,6 +72,7 @@ class Target:
         floor_A = float(np.hypot(noise.floor_A, noise.relative * zero_A))
         shape, corner_A = Shape.of(points, zero_A, floor_A), corner_A or CORNER_FLOORS * floor_A
         net_A = points.smooth_A - zero_A
+        net_A[-1] = net_A[-2:].max()  # smoothing cannot mend the last reading
         unit_A = np.hypot(net_A, corner_A)
         measured = np.arcsinh((points.current_A - zero_A) / corner_A)
         return cls(points, noise, zero_A, corner_A, shape, measured, unit_A)
@@ -209,19 +209,24 @@ def after_step(values: FloatArray, change: FloatArray) -> FloatArray:
 
 
 def starting_values(target: Target, inside: BoolArray) -> FloatArray:
-    """First values for each row of `inside`, from V = V₀ + (n·kT/q)·ln I + R_s·I, which needs no guess."""
+    """First values for each row of `inside`, from V = V₀ + (n·kT/q)·ln I_d + R_s·I, which needs no guess.
+
+    I_d is the current less that of the largest possible shunt, whose conductance is the least I/V.
+    """
     voltage_V, net_A = target.points.voltage_V, target.points.smooth_A - target.zero_A
-    # The least I/V is an upper limit for the conductance of a shunt, and of the −1 in the equation.
-    chord_S = np.where(target.clear, net_A / voltage_V, np.inf)
-    used = inside & target.clear & (chord_S > OVER_SHUNT * chord_S.min())
-    if (few := used.sum(axis=1) <= len(BASE)).any():
-        used[few] = (inside & (net_A > 2 * target.noise.floor_A) & (voltage_V > 0))[few]
+    sigma_A = target.sigma * target.unit_A
+    chord_S = ((np.abs(net_A) + sigma_A) / np.abs(voltage_V))[:-1]  # the last reading is not smoothed
+    least = int(chord_S.argmin())
+    shunt_S = float(chord_S[least])
+    junction_A = net_A - shunt_S * voltage_V
+    shows = junction_A > OUTLIER_SIGMAS * sigma_A + ALLOWANCE * net_A
+    used = inside & shows & (voltage_V > max(voltage_V[least], 0))
     top_A = float(np.abs(net_A).max())
     columns = np.empty((4, len(net_A)))
-    columns[0], columns[1] = 1.0, np.log(np.maximum(net_A / top_A, TINY))
+    columns[0], columns[1] = 1.0, np.log(np.maximum(junction_A / top_A, TINY))
     columns[2], columns[3] = net_A / top_A, voltage_V
     # A relative error in I moves V by dV/d(ln I) times as much.
-    weight = used * (target.weight(ALLOWANCE) * (target.shape.slope_S / target.unit_A) ** 2)
+    weight = used * (target.weight(ALLOWANCE) * (target.shape.slope_S * junction_A / target.unit_A**2) ** 2)
     sums = (columns * weight[:, None]) @ columns.T
     sums /= sums[:, :1, :1] + TINY
     solution = _solve(sums[:, :3, :3] + _START_RIDGE, sums[:, :3, 3])
@@ -230,5 +235,5 @@ def starting_values(target: Target, inside: BoolArray) -> FloatArray:
     values = np.zeros((len(inside), len(TERMS)))
     values[:, LOG_IS] = math.log(top_A + TINY) + np.minimum(-intercept_V / slope_V, 2.0)
     values[:, PER_V], values[:, RS] = 1 / slope_V, np.maximum(solution[:, 2], 0) / top_A
-    values[:, OFFSET] = target.zero_A
+    values[:, SHUNT], values[:, OFFSET] = shunt_S, target.zero_A
     return values

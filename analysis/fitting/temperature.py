@@ -86,6 +86,4 @@ def _drift_error_A(
     log_ratio = warmer * (activation - np.where(np.abs(bias) > 0, bias / -np.expm1(-bias), 1.0))
     error_A = np.zeros(len(curve.voltage_V))
     error_A[points.index] = at.emitted_A * np.expm1(at.share * log_ratio)
-    # Equal readings show the meter's resolution, so a correction far below it must leave them equal.
-    error_A[np.abs(error_A) < NOTABLE_DRIFT * fit.noise.floor_A] = 0.0
     return error_A if np.isfinite(error_A).all() else None

@@ -104,6 +104,17 @@ def test_a_shunt_is_fitted():
     assert_recovers(fitted(SWEEP_V, noisy(current(rp_ohm=1e6))), **TRUTH, rp_ohm=1e6)
 
 
+@pytest.mark.parametrize("over_shunt", [1.5, 3, 10])
+@pytest.mark.parametrize("start_V", [0, -0.4, -0.8])
+@pytest.mark.parametrize("points", [30, 80])
+def test_a_shunt_that_carries_most_of_the_sweep_does_not_hide_the_diode(points, start_V, over_shunt):
+    """At the top, the junction passes `over_shunt` times the shunt's current."""
+    voltage_V, truth = np.linspace(start_V, 0.8, points), {"n": 1.2, "is_A": 1e-14, "rs_ohm": 20}
+    rp_ohm = over_shunt * 0.8 / current(voltage_V, **truth)[-1]
+    result = fitted(voltage_V, noisy(current(voltage_V, rp_ohm=rp_ohm, **truth), 0.001))
+    assert_recovers(result, within=0.1, n=1.2, rp_ohm=rp_ohm)
+
+
 @pytest.mark.parametrize("offset_A", [-3e-8, 4e-7])
 @pytest.mark.parametrize("voltage_V", [SWEEP_V, BOTH_WAYS_V])
 def test_an_offset_is_fitted(voltage_V, offset_A):
@@ -171,6 +182,21 @@ def test_a_few_rounded_readings_of_an_led_with_reversed_leads_are_forward():
     current_A = np.array([0, 0, 0, 0, 0, 0, 1.5013, 2.4021, 3.7147, 6.7252, 7.6118, 8.3306]) * 1e-3
     result = fitted(-voltage_V, -current_A)
     assert (result.forward_sign, result.is_reverse_sweep) == (-1, False)
+
+
+def test_zeros_and_then_large_readings_do_not_make_the_meter_look_coarse():
+    """The steps skip the small currents, but the last digit shows a resolution of 1 µA."""
+    voltage_V = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 1.77, 1.8, 1.83, 1.85, 1.87, 1.9, 1.95])
+    result = fitted(voltage_V, noisy(current(voltage_V, n=1.5, is_A=3e-23, rs_ohm=4), 0.001).round(6))
+    assert result.details["noise"]["floor_A"] < 1e-6
+    assert_recovers(result, within=0.03, n=1.5)
+
+
+def test_reverse_noise_that_happens_to_be_positive_has_not_lost_its_sign():
+    voltage_V = np.concatenate([[-3, -2, -1, -0.5, -0.2], SWEEP_V])
+    measured_A = noisy(current(voltage_V, is_A=1e-10))
+    measured_A[:6] = np.array([2.3, 0.4, 1.1, 2.5, 0.8, 0.1]) * 1e-12
+    assert codes(fitted(voltage_V, measured_A)) == []
 
 
 def test_noise_at_the_top_is_no_plateau():

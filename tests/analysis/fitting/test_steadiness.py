@@ -77,6 +77,27 @@ def test_noise_in_the_voltage_of_a_one_way_sweep_is_no_hysteresis():
     assert_recovers(result, within=0.05, n=1.8, rs_ohm=25)
 
 
+def test_stray_voltages_under_a_current_source_are_left_out():
+    current_A = np.linspace(2e-5, 3e-3, 150)
+    measured_V = noisy(1.8 * K_OVER_Q * 300 * np.log(current_A / 1e-26) + 25 * current_A, 0, 2e-4)
+    stray = list(range(10, 50, 4))
+    measured_V[stray] -= np.linspace(0.04, 0.02, len(stray))
+    result = analyze_curve(curve(measured_V, current_A))
+    assert (codes(result), list(np.flatnonzero(~result.fitted))) == (["spikes"], stray)
+    assert_recovers(result, n=1.8, rs_ohm=25)
+
+
+@pytest.mark.parametrize("equal_A", [1e-8, 1e-7, 1e-6])
+@pytest.mark.parametrize("floor_A", [1e-12, 1e-8])
+def test_the_total_of_n_covers_what_recombination_adds(equal_A, floor_A):
+    """Recombination passes as much as the main path at `equal_A`. The higher floor hides that."""
+    junction_V = np.arange(0, 0.72, 0.01)
+    main_A = 1e-14 * np.expm1(junction_V / (1.05 * K_OVER_Q * 300))
+    true_A = main_A + np.sqrt(main_A * equal_A)
+    n = analyze_curve(curve(junction_V + 20 * true_A, noisy(true_A, floor_A=floor_A))).parameters["n"]
+    assert abs(n.value - 1.05) < 2 * n.total < 0.2
+
+
 def test_noise_in_the_voltage_does_not_lower_n_or_look_like_a_compliance_limit():
     """An oscilloscope records a sine wave of 8 V across a diode and 1 kΩ, with 15 mV of noise."""
     table_A = np.geomspace(1e-13, 0.01, 2000)

@@ -111,6 +111,7 @@ def test_there_and_back(ratio, verdict, expected):
         ("resistor", SWEEP_V, SWEEP_V / 47),
         ("resistor", SWEEP_V, noisy(SWEEP_V / 1e8, 0.02)),
         ("symmetric", EVEN_V, noisy(1e-8 * np.sinh(EVEN_V / 0.1))),
+        ("symmetric", EVEN_V[25:], noisy(1e-8 * np.sinh(EVEN_V[25:] / 0.34))),
         ("symmetric", EVEN_V, noisy(1e-8 * np.tanh(EVEN_V / 0.3))),
         ("no_turn_on", SWEEP_V, noisy(1e-8 * SWEEP_V**0.3)),
         ("too_few_points", SWEEP_V[:4], SWEEP_V[:4]),

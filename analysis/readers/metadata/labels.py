@@ -56,7 +56,7 @@ _GLUED = re.compile(
 _OF_NO_USE = re.compile(
     r"log|ln|lg|sqrt|std|stdev|stddev|sd|sigma|err|error|uncertainty|noise|range|limit|compliance|offset"
     r"|stepsize|delta|fit|fitted|model|residuals?|time|timestamp|date|zeit|elapsed|index|idx|nr|number|start|stop"
-    r"|points?|resistance|res|power|heater|ac|osc|signal|amplitude|stat|digits|min|max|units?|resistor|q|charge"
+    r"|points?|resistance|res|power|heater|ac|osc|signal|amplitude|stat|digits|min|max|units?|q|charge"
     r"|err(?:o|ore|eur)|\w*fehler|unc|incert\w+|unsicherheit|resist[ea]n(?:cia|za)|widerstand"
     r"|[δσ].*|voc|[ij]sc|vbi|vth|vbr|[vij]mpp?|[vi]ac|.*(?:时间|索引).*"
 )
@@ -140,7 +140,9 @@ def with_unit(label: Label, symbol: str, *, certain: bool = True) -> Label:
                 break
             if label.quantity == "temperature" and quantity != "temperature":
                 return replace(label, quantity="other")
-            rank = PLAIN if label.rank == DOUBTFUL and "abs" not in label.tag else label.rank
+            rank = (
+                PLAIN if label.rank == DOUBTFUL and not re.search("abs|resistor", label.tag) else label.rank
+            )
             return replace(
                 label, quantity=quantity, unit=found[0], per_area=found[1], rank=rank, odd_unit=None
             )
@@ -192,7 +194,7 @@ def _name_and_unit(text: str) -> list[tuple[str, str, bool]]:
         for found in _BRACKETS.finditer(text)
     ]
     ways.reverse()
-    if text.lower() not in ("c", "f", "k", "s"):
+    if text.lower() not in ("c", "f", "k", "s", "u v"):  # the last is U in volts
         ways.append(("", text, text.lower() in ("a", "na")))
     for gap in re.finditer(r" in |[ _,/:.-]+|(?<=[a-z])(?=[pnuμm][AVF]$)|(?<=^[VIC])(?=[pnuμm])", text):
         name, symbol = text[: gap.start()], text[gap.end() :]
@@ -216,6 +218,8 @@ def _named(text: str, name: str) -> Label:
     if is_derived or any(_OF_NO_USE.fullmatch(word) for word in words):
         return Label(text, "other")
     quantity, index, rest = _quantity(words)
+    if "resistor" in words and quantity != "current":  # a series resistor carries the diode's current
+        return Label(text, "other")
     others = [*words[:index], *([rest] if rest else []), *words[index + 1 :]] if quantity else words
     if quantity == "temperature" and (
         _ITS_VALUE.search(name) or any(word.isdigit() and int(word) > 9 for word in others)
@@ -228,7 +232,7 @@ def _named(text: str, name: str) -> Label:
         rank = SET
     elif "abs" in others or "|" in name:
         rank, others = DOUBTFUL, [*others, "abs"]
-    elif words in (["t"], ["f"], ["g"], ["iled"]):  # the last is as often the current of a lamp
+    elif "resistor" in words or words in (["t"], ["f"], ["g"], ["iled"]):  # Iled may be a lamp's
         rank = DOUBTFUL
     per_area = quantity in RESPONSES and (
         words[index][0] == "j" or bool(re.search("densi|dichte|密度", name.lower()))

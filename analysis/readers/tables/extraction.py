@@ -187,8 +187,10 @@ class _PairReader:
             is_written = ~np.isnan(table.numbers[lost, response.index])
             is_written |= response.texts is not None and response.texts[lost] != ""
             lost = lost[is_written | (lost < rows[self.has_reading[rows]][-1])]
-        damaged = (line for row in rows.tolist() for line in table.damaged.get(row, ()))
-        return sorted([*table.lines[lost].tolist(), *(damaged if table.damaged else ())])
+        followed = rows.tolist() if table.damaged else ()
+        return sorted(
+            [*table.lines[lost].tolist(), *(line for row in followed for line in table.damaged.get(row, ()))]
+        )
 
 
 def _each(split: Callable[..., list[IntArray]], groups: list[IntArray], *columns: object) -> list[IntArray]:

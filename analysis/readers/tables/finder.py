@@ -235,15 +235,20 @@ class _Builder:
 
     def transposed(self) -> DataTable | None:
         """The table that labelled rows, such as "V, 0, 0.1, …" and "I, 0, 1e-9, …", stand for."""
-        if self.lead != 1 or not self.is_tagged or len(self.is_number) <= 2 * MIN_ROWS:
+        if not self.is_tagged or len(self.is_number) - self.lead < 2 * MIN_ROWS:
             return None
         # A title between the rows could not be placed over its columns.
         is_plain = not any(self.gaps.values()) and not names_a_curve(self.header.labels)
         if self.count != len(self.first_rows) or (self.count > 2 and not is_plain):
             return None
-        if not names_a_curve([parse_label(cell_text(row.cells[0])) for row in self.first_rows]):
+        names = [" ".join(map(cell_text, row.cells[: self.lead])) for row in self.first_rows]
+        if not names_a_curve(list(map(parse_label, names))):
             return None
-        tables, _ = find_tables([*self.above, *_as_columns(self.first_rows)])
+        rows = [
+            Row(row.line, [name, *row.cells[self.lead :]])
+            for name, row in zip(names, self.first_rows, strict=True)
+        ]
+        tables, _ = find_tables([*self.above, *_as_columns(rows)])
         return tables[-1] if tables else None
 
     def finish(self) -> DataTable:

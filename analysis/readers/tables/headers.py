@@ -194,7 +194,7 @@ def _are_units_under(units: list[str], names: list[str]) -> bool:
         parse_label(unit).unit and name.quantity == parse_label(unit).quantity for name, unit in pairs
     )
     is_a_curve = len(names) >= len(units) - 1 and names_a_curve([name for name, _ in pairs])
-    return agree and is_a_curve and all(map(is_unit, units))
+    return agree and is_a_curve and 2 * sum(map(is_unit, units)) > len(units)
 
 
 def _spread_merged(labels: list[Label], under: list[list[str]]) -> list[Label]:

@@ -105,7 +105,7 @@ def _quantity_of(kind: str) -> str:
 
 
 def best_columns(columns: list[Column], quantity: str) -> list[Column]:
-    """The best columns of a quantity: swept, no density, no counter, and measured rather than set."""
+    """The best columns of a quantity: swept, in a known unit, no density or counter, and measured."""
     found = [column for column in columns if column.label.quantity == quantity and len(column.readings)]
     if len(found) < 2:
         return found
@@ -118,13 +118,8 @@ def best_columns(columns: list[Column], quantity: str) -> list[Column]:
         label, is_swept = column.label, not 0 < 2 * held[column] < most
         if quantity == "temperature":
             return (label.rank,)
-        return (
-            column.varies,
-            is_swept,
-            not label.per_area,
-            bool(label.unit) or not column.is_counter,
-            label.rank,
-        )
+        is_no_counter = bool(label.unit) or not column.is_counter
+        return column.varies, is_swept, not label.odd_unit, not label.per_area, is_no_counter, label.rank
 
     best = max(map(rank, found))
     return [column for column in found if rank(column) == best]

@@ -233,6 +233,22 @@ def test_a_unit_option_serves_the_cells_that_lack_a_unit(tmp_path):
     assert curve.current_A == pytest.approx([1.5e-3, 12e-3, 0.12])
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Supply (V),Diode voltage (V),Current through resistor (mA)\n" + rows("{k},{v},{ma}"),
+        "V,I_resistor (A),I_diode (A)\n" + rows("{v},{half},{i}"),
+        "V,I (a.u.),I (mA)\n" + rows("{v},{k}.5,{ma}"),
+        "Supply voltage,Diode voltage,Current,Luminance\nV,V,mA,cd/m2\n" + rows("{k},{v},{ma},{k}"),
+        f"U,V,{across(VOLTAGE)}I,mA,{across(CURRENT * 1e3)}",
+        f"| U/V |{across(VOLTAGE, '|')}{'|---' * 26}\n| I/A |{across(CURRENT, '|')}",
+    ],
+    ids=["series resistor", "other resistor", "odd unit", "row of units", "rows with units", "Markdown rows"],
+)
+def test_tables_of_lab_reports(tmp_path, content):
+    assert_is_known(*read(tmp_path, content))
+
+
 def test_a_wavelength_is_no_voltage(tmp_path):
     with pytest.raises(InputError, match="there is no voltage"):
         read(tmp_path, "lambda/nm,I/A\n" + rows("{k}.5,{i}"))

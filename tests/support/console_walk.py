@@ -253,7 +253,7 @@ class StudyWalk(Walk):
         return Step(f"points {points} of {file}", {file}, (("curves", key, "exclude-points"),))
 
     def _group(self):
-        """Only a curve that has no area or material of its own may take those of the sample that it joins."""
+        """A curve may take only those settings of the sample that it joins which its own sample lacks."""
         used = [
             file
             for file, row in self.readable_rows().items()
@@ -268,10 +268,9 @@ class StudyWalk(Walk):
         name = self.rng.choice(("G1", "G2", "D1"))
         samples, rows = values_in(self.observed()[1]).get("samples", {}), self.rows()
         self.enter("#group-name", name)
-        bare = {file for file in chosen if not samples.get(rows[file].get("Sample"))}
-        return Step(
-            f"group {chosen} as {name}", bare if name in samples else set(), (("curves",), ("samples",))
-        )
+        offered = samples.get(name, {}).keys()
+        lacking = {file for file in chosen if offered - samples.get(rows[file].get("Sample"), {}).keys()}
+        return Step(f"group {chosen} as {name}", lacking, (("curves",), ("samples",)))
 
     def _source(self):
         if self.page.locator("#sources li").count() > 1:

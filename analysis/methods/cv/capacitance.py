@@ -6,9 +6,8 @@ import numpy as np
 
 from ...curve import BoolArray, Curve, FloatArray
 from ..common.guard import NotApplicable
-from .layer import bin_medians, bin_starts, robust_spread
+from .layer import FEWEST_PER_PART, bin_medians, bin_starts, robust_spread
 
-FEWEST_POINTS = 3
 NEGLIGIBLE_DISSIPATION = 0.003  # D² is then under 10 ppm
 
 LEAST_TRAP_LOSS = 0.01  # in D: a fixture's dielectric and the meter's phase error stay below it
@@ -39,9 +38,11 @@ def depletion_points(curve: Curve, stray_capacitance_F: float) -> DepletionPoint
     """Subtracts the stray capacitance, undoes the effect of a series resistance, and finds the polarity."""
     parallel_F = curve.measured - stray_capacitance_F
     index = np.flatnonzero(curve.usable & (parallel_F > 0) & np.isfinite(parallel_F**-2.0))
-    if len(np.unique(curve.voltage_V[index])) < FEWEST_POINTS:
+    if len(np.unique(curve.voltage_V[index])) < FEWEST_PER_PART:
         after = " once the stray capacitance is taken off" if stray_capacitance_F else ""
-        raise NotApplicable(f"fewer than {FEWEST_POINTS} voltages have a valid, positive capacitance{after}")
+        raise NotApplicable(
+            f"fewer than {FEWEST_PER_PART} voltages have a valid, positive capacitance{after}"
+        )
     voltage_V, capacitance_F = curve.voltage_V[index], parallel_F[index]
     sign = _forward_sign(voltage_V, capacitance_F)
     dissipation = series_ohm = None

@@ -6,8 +6,10 @@ import numpy as np
 
 from ...constants import ELEMENTARY_CHARGE_C, VACUUM_PERMITTIVITY_F_PER_CM
 from ...curve import BoolArray, Curve, FloatArray
-from ...results import Plot, Trace
+from ...fitting.robust import scatter
+from ...results import Plot, Trace, plot_of
 from .capacitance import DepletionPoints
+from .layer import FEWEST_PER_PART
 
 MOST_PROFILE_POINTS = 60
 SLOPE_NOISE = 0.03  # points are grouped until noise moves the slope between groups by about this share
@@ -27,9 +29,9 @@ def doping_profile(points: DepletionPoints, chosen: BoolArray, curve: Curve) -> 
     if product is None:
         return None
     x, y = points.reverse_V[chosen], points.inverse_square[chosen]
-    noise = np.median(np.abs(np.diff(y, 2))) / 1.65  # the median second difference of noise is 1.65σ
+    noise = scatter(y)
     wanted = (SLOPE_NOISE * np.ptp(y) * np.sqrt(len(y)) / noise) ** (2 / 3) if noise > 0 else np.inf
-    count = int(np.clip(wanted, 3, MOST_PROFILE_POINTS))
+    count = int(np.clip(wanted, FEWEST_PER_PART, MOST_PROFILE_POINTS))
     _, group = np.unique(np.rint((x - x[0]) / np.ptp(x) * count), return_inverse=True)
     x, y = (np.bincount(group, values) / np.bincount(group) for values in (x, y))
     slope = np.diff(y) / np.diff(x)
@@ -45,12 +47,8 @@ def doping_profile(points: DepletionPoints, chosen: BoolArray, curve: Curve) -> 
 def profile_plots(profile: dict[str, FloatArray] | None) -> tuple[Plot, ...]:
     if profile is None or not len(profile["depth_cm"]):
         return ()
-    plot = Plot(
-        name="doping_profile",
-        title="Doping profile",
-        x_label="Depth (µm)",
-        y_label="Doping (cm⁻³)",
-        traces=(Trace("local slope", profile["depth_cm"] * 1e4, profile["doping_cm3"]),),
-        log_y=bool(profile["doping_cm3"].max() > 10 * profile["doping_cm3"].min()),
+    trace = Trace("local slope", profile["depth_cm"] * 1e4, profile["doping_cm3"])
+    is_wide = bool(trace.y.max() > 10 * trace.y.min())
+    return (
+        plot_of("doping_profile", "Doping profile", ("Depth (µm)", "Doping (cm⁻³)"), trace, log_y=is_wide),
     )
-    return (plot,)

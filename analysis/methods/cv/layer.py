@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...constants import ASSUMED_TEMPERATURE_K, thermal_voltage_V
 from ...curve import BoolArray, FloatArray
-from ..common.regression import fit_linear
 
 MOST_BINS = 128  # enough to resolve the shape of the curve
 NOMINAL_BUILT_IN_V = 1.0  # only sets the scale on which a sweep is binned and its growth is measured
+NOMINAL_THERMAL_V = thermal_voltage_V(ASSUMED_TEMPERATURE_K)
 FEWEST_PER_PART = 3  # voltages: two would fit any line
-FEWEST_TO_JUDGE = 7  # voltages: twice a parabola's terms and one more, so that an outlier stands out
+FEWEST_TO_JUDGE = 2 * FEWEST_PER_PART + 1  # voltages: with fewer, neither an outlier nor a bend stands out
 # The growth d ln(1/C²)/d ln(V₀ + V_R) is 1 for even doping, 2/3 for graded doping, and 0 once depleted.
 DEPLETED_GROWTH = 0.15
 MISFIT_ALLOWANCE = 0.005  # relative: a real curve departs from any simple shape by this much
+KNEE_DEBYE_LENGTHS = 5.0  # from so far off, the substrate's carriers spill in and round the knee
 OUTLIER_SIGMAS = 5.0  # noise alone almost never moves a point this far
 SIGMA_PER_MEDIAN_DEVIATION = 1.4826  # for normal noise
 
@@ -68,7 +70,8 @@ def find_layer(reverse_V: FloatArray, inverse_square: FloatArray) -> Layer:
        and s the noise with MISFIT_ALLOWANCE. So a few bad readings have little effect. The level end has
        a penalty of ln(bins) for each of its three terms.
     3. Points far from the parabola are left out. It is a parabola and not a line so that a curved plot
-       stays whole and is reported as curved.
+       stays whole and is reported as curved. The last few Debye lengths before a depleted end are left out
+       too, unless all their points lie on the parabola. One Debye length is √(2·kT·(V₀ + V_R)/q) of bias.
     """
     # Under forward bias the diode conducts and stores charge, so those points are a last resort.
     growing = reverse_V >= 0
@@ -80,15 +83,20 @@ def find_layer(reverse_V: FloatArray, inverse_square: FloatArray) -> Layer:
         return Layer(growing, growing, None)
     bin_x, bin_y = bin_medians(x, starts), bin_medians(y, starts)
     parabola, split = _best_split(bin_x, bin_y)
-    full_depletion_V = None
+    clear, full_depletion_V = growing, None
     if split < len(starts):
-        growing &= reverse_V < x[starts[split]]
-        latest_V = float(x[starts[split + 1] - 1])
-        full_depletion_V = _corner_V(bin_x, bin_y, split, latest_V)
-    smooth = growing
-    if split >= FEWEST_TO_JUDGE:
-        smooth = _on_parabola(reverse_V, inverse_square, growing, np.interp(reverse_V, bin_x, parabola))
-    return Layer(growing, smooth, full_depletion_V)
+        growing = growing & (reverse_V < x[starts[split]])
+        full_depletion_V = _corner_V(bin_x, bin_y, split, latest_V=float(x[starts[split + 1] - 1]))
+        debye_V = np.sqrt(2 * NOMINAL_THERMAL_V * (NOMINAL_BUILT_IN_V + full_depletion_V - x[0]))
+        clear = growing & (
+            reverse_V <= max(full_depletion_V - KNEE_DEBYE_LENGTHS * debye_V, bin_x[FEWEST_PER_PART])
+        )
+    if split < FEWEST_TO_JUDGE:
+        return Layer(growing, growing, full_depletion_V)
+    smooth = _on_parabola(reverse_V, inverse_square, clear, np.interp(reverse_V, bin_x, parabola))
+    if not smooth[growing & ~clear].all():  # the knee is rounded, and not sharp
+        growing = clear
+    return Layer(growing, growing & smooth, full_depletion_V)
 
 
 def _best_split(x: FloatArray, y: FloatArray) -> tuple[FloatArray, int]:
@@ -102,16 +110,17 @@ def _best_split(x: FloatArray, y: FloatArray) -> tuple[FloatArray, int]:
 
     # Trial curves go through the bins themselves, so there is no solver and no starting guess.
     parabolas = _trial_parabolas(x, y)
-    front = np.cumsum(loss(np.log(np.maximum(parabolas, 1e-3 * y.min()))), axis=1)
+    front = np.cumsum(loss(np.log(np.maximum(parabolas, MISFIT_ALLOWANCE * y.min()))), axis=1)
     slopes = np.linspace(0, DEPLETED_GROWTH, 4)[:, None, None]
     levels = (log_y[:, None] + slopes * (scale - scale[:, None])).reshape(-1, count)
     end = np.cumsum(loss(levels)[:, ::-1], axis=1).min(axis=0)[::-1]
     splits = np.arange(FEWEST_PER_PART, count - FEWEST_PER_PART + 1)
-    scores = front.min(axis=0)[splits - 1] + end[splits] + 3 * np.log(count)
+    scores = front.min(axis=0)[splits - 1] + end[splits] + FEWEST_PER_PART * np.log(count)
     split = int(splits[scores.argmin()])
+    last = min((split + count) // 2, count - FEWEST_PER_PART)  # the end without the knee
     is_depleted = (
         scores.min() < front[:, -1].min()
-        and abs(growth(x[split:], y[split:])) < DEPLETED_GROWTH < growth(x[:split], y[:split])
+        and abs(growth(x[last:], y[last:])) < DEPLETED_GROWTH < growth(x[:split], y[:split])
         and np.median(y[split:]) > np.median(y[:split])
     )
     split = split if is_depleted else count
@@ -146,17 +155,13 @@ def _median_line(x: FloatArray, y: FloatArray) -> tuple[float, float]:
 
 
 def _on_parabola(x: FloatArray, y: FloatArray, among: BoolArray, expected: FloatArray) -> BoolArray:
-    """The points that lie on one parabola, which is refitted from `expected` until they stay the same."""
-    kept = among & _is_near(y, expected, among)
-    centred = (x - x[among].mean()) / np.ptp(x[among])
-    for _ in range(4):
+    """Whether each point lies on the parabola through those `among`. It is refitted twice from `expected`."""
+    for _ in range(2):
+        kept = among & _is_near(y, expected, among)
         if len(np.unique(x[kept])) <= FEWEST_PER_PART:
-            return among
-        terms = fit_linear([1.0, centred[kept], centred[kept] ** 2], y[kept], 1.0).coefficients
-        kept, before = among & _is_near(y, np.polyval(terms[::-1], centred), among), kept
-        if np.array_equal(kept, before):
             break
-    return kept
+        expected = np.polynomial.Polynomial.fit(x[kept], y[kept], 2)(x)
+    return _is_near(y, expected, among)
 
 
 def _is_near(y: FloatArray, expected: FloatArray, among: BoolArray) -> BoolArray:

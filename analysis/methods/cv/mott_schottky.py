@@ -1,26 +1,26 @@
 """Doping, built-in voltage and barrier from 1/C² against reverse bias."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...constants import thermal_voltage_V
-from ...curve import BoolArray, Curve, FloatArray, Material, Notice
+from ...curve import BoolArray, Curve, FloatArray, Notice
 from ...details import CVDetails
 from ...options import Options
-from ...results import Estimate, MethodResult, Plot, Trace
+from ...results import Estimate, Findings, MethodResult, Plot, Trace, plot_of, reasons_of, values_of
 from ...units import format_quantity
+from ..common.default_fit import fermi_depth_eV
 from ..common.guard import NotApplicable, guarded, missing_depletion_constants
-from ..common.regression import fit_linear, line_trace
-from .capacitance import FEWEST_POINTS, DepletionPoints, depletion_points, trap_dissipation
+from ..common.regression import line_trace
+from .capacitance import DepletionPoints, depletion_points, trap_dissipation
 from .doping_profile import doping_profile, doping_slope_product, profile_plots
-from .layer import bias_scale, bin_starts, find_layer
-from .line import Line, Stray, fit_line, fit_stray
+from .layer import FEWEST_PER_PART, bias_scale, bin_starts, find_layer
+from .line import Line, compare_models
 from .totals import with_cv_totals
 
 PARAMETERS = ("doping_cm3", "v_intercept_V", "v_bi_V", "phi_n_eV", "phi_b_eV")
-CURVED_SLOPE_CHANGE, CURVED_SIGMAS = 0.05, 4.0  # 1/C² is curved if its slope changes by more than both
+CURVED_SLOPE_CHANGE = 0.05  # relative; a smaller bend only widens the totals
 OFF_LINE_SHARE = 0.12  # of the fitted points; more outliers than this come from the doping, not the meter
 HIGH_DISSIPATION = 0.2  # above it, the series and the parallel capacitance differ by over 4 %
 NOISY_SLOPE_SHARE = 0.05  # the relative sigma of the slope, and so of the doping, that gets a warning
@@ -64,40 +64,34 @@ def mott_schottky(
     else:
         voltage_V = curve.voltage_V[points.index]
         used = (voltage_V >= min(window_V)) & (voltage_V <= max(window_V))
-    if len(np.unique(points.reverse_V[used])) < FEWEST_POINTS:
+    if len(np.unique(points.reverse_V[used])) < FEWEST_PER_PART:
         where = "in the window" if window_V else "before full depletion"
-        raise NotApplicable(f"fewer than {FEWEST_POINTS} voltages lie {where}")
-    x, y, noise = _binned(points, used)
-    line = plain = fit_line(x, y, noise)
-    stray = None if stray_capacitance_F else fit_stray(x, y**-0.5, noise, plain)
-    if stray and stray.is_found:
-        stray_capacitance_F = stray.capacitance_F.value
-        points = replace(points, capacitance_F=points.capacitance_F - stray_capacitance_F)
-        line, y = stray.line, _binned(points, used)[1]
-    parameters, null_reasons, notices = _parameters(line, curve)
-    if stray and stray.is_found:
-        parameters["stray_capacitance_F"] = stray.capacitance_F
-        notices.append(_stray_notice(stray, plain))
+        raise NotApplicable(f"fewer than {FEWEST_PER_PART} voltages lie {where}")
+    models = compare_models(*_binned(points, used), may_have_stray=not stray_capacitance_F)
+    line, fitted_stray_F = models.line, models.stray_F.value if models.stray_F else 0.0
+    points = replace(points, capacitance_F=points.capacitance_F - fitted_stray_F)
+    found, notices = _parameters(line, curve)
+    if models.stray_F:
+        found["stray_capacitance_F"] = models.stray_F
+        notices.append(_stray_notice(fitted_stray_F, models.stray_shift_V))
     # A few outliers come from the meter. Many come from a layer of other doping, which must not be hidden.
     off_line = layer.growing & ~used
     uneven = window_V is None and off_line.sum() > max(OFF_LINE_SHARE * used.sum(), 1)
-    change = _slope_change(x, y)
-    notices += [_uneven_notice(int(off_line.sum()))] if uneven else _shape_notices(change, line)
-    fitted_stray_F = stray_capacitance_F if stray and stray.is_found else 0.0
+    notices += [_uneven_notice(int(off_line.sum()))] if uneven else _shape_notices(models.slope_change, line)
     notices += _loss_notices(points, used) or _trap_notices(points, used, fitted_stray_F)
     if knee_V is not None and window_V is None:
         message = (
             f"1/C² is flat beyond {-points.sign * knee_V:.3g} V (full depletion); that part is left out."
         )
         notices.append(Notice("full_depletion", message))
-    if parameters["phi_b_eV"]:
+    if isinstance(found["phi_b_eV"], Estimate):
         notices.append(ASSUMPTIONS)
     profile = doping_profile(points, used | off_line if uneven else used, curve)
     ends_V = -points.sign * points.reverse_V[used][[0, -1]]
     details = CVDetails(
         forward_sign=points.sign,
         slope_per_F2_V=line.slope,
-        stray_capacitance_F=stray_capacitance_F,
+        stray_capacitance_F=stray_capacitance_F + fitted_stray_F,
         circuit="parallel" if points.series_ohm is None else "series",
         series_resistance_ohm=points.series_ohm,
         dissipation=None if points.dissipation is None else float(np.max(points.dissipation[used])),
@@ -106,8 +100,8 @@ def mott_schottky(
         profile=profile,
     )
     return MethodResult(
-        parameters=with_cv_totals(parameters, curve, options, plain, stray, change),
-        null_reasons=null_reasons,
+        parameters=with_cv_totals(values_of(found), curve, options, models),
+        null_reasons=reasons_of(found),
         window_V=(float(ends_V.min()), float(ends_V.max())),
         warnings=tuple(notices),
         details=vars(details),
@@ -128,51 +122,43 @@ def _binned(points: DepletionPoints, used: BoolArray) -> tuple[FloatArray, Float
     return x, y, noise / np.sqrt(counts)
 
 
-def _parameters(line: Line, curve: Curve) -> tuple[dict[str, Estimate | None], dict[str, str], list[Notice]]:
-    material = curve.material or Material(name="")
-    values: dict[str, Estimate | None] = dict.fromkeys(PARAMETERS)
-    reasons: dict[str, str] = {}
-    values["v_intercept_V"] = Estimate(line.intercept_V, line.sigma(1, 0))
-    product = doping_slope_product(curve)
-    doping_cm3 = product and product / line.slope
-    if doping_cm3:
-        values["doping_cm3"] = Estimate(doping_cm3, doping_cm3 * line.sigma(0, 1))
+def _parameters(line: Line, curve: Curve) -> tuple[Findings, list[Notice]]:
+    material, product, temperature_K = curve.material, doping_slope_product(curve), curve.temperature_K
+    found: Findings = dict.fromkeys(PARAMETERS, "the temperature is not known: give --temperature")
+    found["v_intercept_V"] = Estimate(line.intercept_V, line.sigma(1, 0))
+    if doping_cm3 := product and product / line.slope:
+        found["doping_cm3"] = Estimate(doping_cm3, doping_cm3 * line.sigma(0, 1))
     else:
-        reasons = dict.fromkeys(("doping_cm3", "phi_n_eV", "phi_b_eV"), missing_depletion_constants(curve))
-    if not curve.temperature_K:
-        unknown = dict.fromkeys(PARAMETERS[2:], "the temperature is not known: give --temperature")
-        return values, unknown | reasons, []
-    thermal_V = thermal_voltage_V(curve.temperature_K)
+        found |= dict.fromkeys(("doping_cm3", "phi_n_eV", "phi_b_eV"), missing_depletion_constants(curve))
+    if not temperature_K:
+        return found, []
+    thermal_V = thermal_voltage_V(temperature_K)
     v_bi_V = line.intercept_V + thermal_V
-    values["v_bi_V"] = Estimate(v_bi_V, line.sigma(1, 0))
-    if doping_cm3 and material.density_of_states_300K_cm3:
-        states_cm3 = material.density_of_states_300K_cm3 * (curve.temperature_K / 300) ** 1.5
-        phi_n_eV = thermal_V * math.log(states_cm3 / doping_cm3)
-        values["phi_n_eV"] = Estimate(phi_n_eV, line.sigma(0, thermal_V))
-        values["phi_b_eV"] = Estimate(v_bi_V + phi_n_eV, line.sigma(1, thermal_V))
+    found["v_bi_V"] = Estimate(v_bi_V, line.sigma(1, 0))
+    if doping_cm3 and (phi_n_eV := fermi_depth_eV(curve, temperature_K, doping_cm3)) is not None:
+        found["phi_n_eV"] = Estimate(phi_n_eV, line.sigma(0, thermal_V))
+        found["phi_b_eV"] = Estimate(v_bi_V + phi_n_eV, line.sigma(1, thermal_V))
     elif doping_cm3:
         reason = "the density of states is not known: give --material or --density-of-states"
-        reasons |= dict.fromkeys(("phi_n_eV", "phi_b_eV"), reason)
-    if 0 < v_bi_V < COLD_GAP_FACTOR * (material.band_gap_eV or WIDEST_BAND_GAP_EV):
-        return values, reasons, []
+        found |= dict.fromkeys(("phi_n_eV", "phi_b_eV"), reason)
+    if 0 < v_bi_V < COLD_GAP_FACTOR * ((material and material.band_gap_eV) or WIDEST_BAND_GAP_EV):
+        return found, []
     bound = "below zero" if v_bi_V <= 0 else "above the band gap"
     reason = f"the intercept of {line.intercept_V:.3g} V is {bound}, so it cannot be the built-in voltage"
     message = (
         f"V_bi and φ_B are not given: {reason}. Uneven doping, stray capacitance, an interfacial layer "
         "or a sweep far from 0 V can cause this. The doping comes from the slope, so it still holds."
     )
-    lost = ("v_bi_V", "phi_b_eV")
-    notice = Notice("implausible_intercept", message)
-    return values | dict.fromkeys(lost), reasons | dict.fromkeys(lost, reason), [notice]
+    return found | dict.fromkeys(("v_bi_V", "phi_b_eV"), reason), [Notice("implausible_intercept", message)]
 
 
-def _shape_notices(change: Estimate | None, line: Line) -> list[Notice]:
-    if change and abs(change.value) > max(CURVED_SLOPE_CHANGE, CURVED_SIGMAS * (change.sigma or 0.0)):
+def _shape_notices(change: float, line: Line) -> list[Notice]:
+    if abs(change) > CURVED_SLOPE_CHANGE:
         message = (
-            f"1/C² is curved: its slope changes by {abs(change.value):.0%} across the window, so the doping "
+            f"1/C² is curved: its slope changes by {abs(change):.0%} across the window, so the doping "
             "is an average (see the profile) and the intercept is not a true built-in voltage."
         )
-        if change.value < 0:
+        if change < 0:
             message += " If a capacitance lies in parallel, subtract it with --stray-capacitance."
         return [Notice("curved_mott_schottky", message)]
     if line.sigma(0, 1) > NOISY_SLOPE_SHARE:
@@ -184,10 +170,9 @@ def _shape_notices(change: Estimate | None, line: Line) -> list[Notice]:
     return []
 
 
-def _stray_notice(stray: Stray, plain: Line) -> Notice:
-    shift_V = plain.intercept_V - stray.line.intercept_V
+def _stray_notice(stray_F: float, shift_V: float) -> Notice:
     message = (
-        f"Subtracted {format_quantity(stray.capacitance_F.value, 'F', digits=3)} of stray capacitance, "
+        f"Subtracted {format_quantity(stray_F, 'F', digits=3)} of stray capacitance, "
         f"estimated from the bend of 1/C². This lowers the intercept by {shift_V * 1e3:.0f} mV. Deep traps, "
         "or doping that rises with depth, bend it in the same way. To check, measure the open fixture, or "
         "measure at two frequencies."
@@ -201,16 +186,6 @@ def _uneven_notice(left_out: int) -> Notice:
         "changes with depth (see the profile), so the result holds for the window alone."
     )
     return Notice("curved_mott_schottky", message)
-
-
-def _slope_change(x: FloatArray, y: FloatArray) -> Estimate | None:
-    """The change of the slope from one end to the other, as a share of the slope in the middle."""
-    if len(np.unique(x)) < 5:
-        return None
-    u = (x - (x[0] + x[-1]) / 2) / np.ptp(x)
-    fit = fit_linear([1.0, u, u**2], y, np.sqrt(y * y.mean()))
-    bend, slope = fit.estimate(2), float(fit.coefficients[1])
-    return Estimate(2 * bend.value / slope, 2 * (bend.sigma or 0.0) * fit.scatter / abs(slope))
 
 
 def _loss_notices(points: DepletionPoints, used: BoolArray) -> list[Notice]:
@@ -241,15 +216,11 @@ def _trap_notices(points: DepletionPoints, used: BoolArray, fitted_stray_F: floa
 def _line_plot(points: DepletionPoints, used: BoolArray, line: Line) -> Plot:
     voltage_V, y = -points.sign * points.reverse_V, points.inverse_square
     reach_V = np.append(voltage_V[used], points.sign * line.intercept_V)
-    traces = (
+    return plot_of(
+        "mott_schottky",
+        "Mott–Schottky plot",
+        ("Voltage (V)", "1/C² (1/F²)"),
         Trace("fitted", voltage_V[used], y[used]),
         Trace("left out", voltage_V[~used], y[~used], "excluded"),
         line_trace(reach_V, line.slope * line.intercept_V, -points.sign * line.slope),
-    )
-    return Plot(
-        name="mott_schottky",
-        title="Mott–Schottky plot",
-        x_label="Voltage (V)",
-        y_label="1/C² (1/F²)",
-        traces=tuple(trace for trace in traces if len(trace.x)),
     )

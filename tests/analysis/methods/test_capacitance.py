@@ -7,7 +7,6 @@ from support.paper_curves import AREA_CM2, K_EV, SILICON, depletion_F, diode, va
 from diodebench.analysis.curve import Curve
 from diodebench.analysis.materials import find_material
 from diodebench.analysis.methods import analyze_cv
-from diodebench.analysis.methods.cv.line import _is_evident
 from diodebench.analysis.options import Options
 from diodebench.analysis.pipeline import analyze, analyze_curve
 from diodebench.analysis.readers import read_curves
@@ -314,16 +313,21 @@ def test_the_loss_at_one_frequency_tells_a_trap_from_leakage_and_resistance(
     assert ("trap_loss" in codes(result)) == (result.verdict == "caution") == bool(trap_share)
 
 
-@pytest.mark.parametrize(
-    ("stray_pF", "sigma_pF", "is_evident"),
-    [
-        (0.9, 0.3, True),
-        (0.6, 0.3, False),
-        (0.03, 0.01, False),
-        (0.05, 0.01, True),
-        (9, 3, False),
-        (-2, 0.1, False),
-    ],
-)
-def test_a_faint_stray_capacitance_counts_only_at_the_usual_size(stray_pF, sigma_pF, is_evident):
-    assert _is_evident(1e-12 * stray_pF, 1e-12 * sigma_pF) == is_evident
+def test_a_stray_capacitance_that_noise_hides_still_widens_the_total():
+    results = [analysed(sweep(IDEAL_F + 1e-12, noise=3e-3, seed=seed)) for seed in range(20)]
+    hidden = [result.parameters["v_intercept_V"] for result in results if codes(result) == set()]
+    assert len(hidden) > 5
+    assert np.median([abs(found.value - 0.55) / found.sigma for found in hidden]) > 2
+    assert all(abs(found.value - 0.55) < 3 * found.total for found in hidden)
+
+
+def test_doping_that_falls_with_depth_is_no_stray_capacitance():
+    result = analysed(sweep(IDEAL_F * (IDEAL_F / IDEAL_F[0]) ** 0.1))
+    assert codes(result) == {"curved_mott_schottky"}
+
+
+def test_a_rounded_knee_is_left_out():
+    """The substrate's carriers round it over about two Debye lengths, which are 1 V of bias here."""
+    result = analysed(sweep(depletion_F(6 - 0.5 * np.logaddexp(0, (6 - REVERSE_V) / 0.5)), noise=2e-4))
+    assert (result.verdict, codes(result)) == ("ok", {"full_depletion"})
+    assert_true_diode(result)

@@ -5,29 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...curve import Curve, FloatArray, Notice, too_few_points
+from ...curve import BoolArray, Curve, Notice, too_few_points
 from ...details import CFDetails
 from ...options import Options
-from ...results import CurveResult, Estimate, Plot, Trace, any_caution, rejected_result
-from ...uncertainty import LIMIT_TO_SIGMA, with_totals
+from ...results import CurveResult, Estimate, Findings, Plot, Trace, plot_of, rejected_result, values_of
+from ...uncertainty import LIMIT_TO_SIGMA
 from ...units import format_quantity
-from .circuit import (
-    WITH_BROAD_TRAP,
-    WITH_TRAP,
-    WITHOUT_TRAP,
-    CircuitFit,
-    Spectrum,
-    admittance_S,
-    junction_capacitance_F,
-)
+from ..common.curve_result import curve_result, reading_traces
+from ..common.regression import SIGNIFICANT_SIGMAS, fit_linear
+from .circuit import WITH_BROAD_TRAP, WITH_TRAP, WITHOUT_TRAP, CircuitFit, Spectrum, admittance_S, junction_F
 
-PARAMETERS = (
-    *("capacitance_F", "rs_ohm", "rp_ohm", "dispersion_percent"),
-    *("trap_frequency_Hz", "trap_capacitance_F"),
-)
+TRAP_PARAMETERS = ("trap_frequency_Hz", "trap_capacitance_F")
+PARAMETERS = ("capacitance_F", "rs_ohm", "rp_ohm", "dispersion_percent", *TRAP_PARAMETERS)
 FEWEST_FREQUENCIES = 4
 FEWEST_FOR_A_TRAP = 8  # six terms need more points than three
-SIGNIFICANT_SIGMAS = 3.0  # standard deviations
 # The fall in χ² that further terms must bring. Noise alone gives as much about once in 20,000 curves.
 LEAST_CHI2_GAIN = 20.0
 # Of |Y|, where the curve states none: the basic accuracy of a bench LCR meter, in size and in phase.
@@ -35,7 +26,6 @@ USUAL_ACCURACY = 5e-4
 SMALLEST_TRAP_STEP = 0.005  # of the capacitance; cables and a meter's ranges make smaller steps
 MOST_RANGE_LOST = 2.0  # flagged readings may narrow the frequency range by this factor without a warning
 LARGEST_MISFIT = 0.01  # rms, of |Y|
-
 _LINE_POINTS = 200
 
 
@@ -76,8 +66,7 @@ def analyze_cf(curve: Curve, options: Options) -> CurveResult:
     measured_S += 0 if conductance_S is None else conductance_S[used]
     spectrum = Spectrum(frequency_Hz[used], measured_S, conductance_S is not None, np.abs(measured_S))
     with np.errstate(all="ignore"):
-        spectrum, fit = _best_fit(spectrum)
-        return replace(_result(curve, spectrum, fit, options), fitted=used)
+        return _result(curve, used, *_best_fit(spectrum), options)
 
 
 def _best_fit(spectrum: Spectrum) -> tuple[Spectrum, CircuitFit]:
@@ -95,7 +84,7 @@ def _best_fit(spectrum: Spectrum) -> tuple[Spectrum, CircuitFit]:
 
 def _model_dispersion(spectrum: Spectrum, terms: np.ndarray) -> float:
     ends_Hz = np.array([spectrum.frequency_Hz.min(), spectrum.frequency_Hz.max()])
-    low_F, high_F = junction_capacitance_F(terms, ends_Hz).real
+    low_F, high_F = junction_F(terms, ends_Hz).real
     return float(low_F / high_F - 1)
 
 
@@ -111,62 +100,45 @@ def _dispersion_percent(spectrum: Spectrum, fit: CircuitFit) -> Estimate:
     susceptance_S = 2 * np.pi * frequency_Hz * fit.value("capacitance_F")
     left_over = (spectrum.measured_S - admittance_S(fit.terms, frequency_Hz)).imag / susceptance_S
     along = np.log(frequency_Hz.max() / frequency_Hz) / np.ptp(np.log(frequency_Hz))
-    (slope, _), covariance = np.polyfit(along, left_over, 1, w=susceptance_S / spectrum.noise_S, cov=True)
-    return Estimate(100 * float(slope), 100 * math.sqrt(covariance[0, 0]))
+    line = fit_linear([1.0, along], 100 * left_over, spectrum.noise_S / susceptance_S)
+    return Estimate(float(line.coefficients[1]), line.scatter * math.sqrt(line.covariance[1, 1]))
 
 
-def _result(curve: Curve, spectrum: Spectrum, fit: CircuitFit, options: Options) -> CurveResult:
+def _result(
+    curve: Curve, used: BoolArray, spectrum: Spectrum, fit: CircuitFit, options: Options
+) -> CurveResult:
     accuracy = LIMIT_TO_SIGMA * ((curve.accuracy and curve.accuracy.measured_gain) or USUAL_ACCURACY)
-    found = {
-        "capacitance_F": Estimate(fit.value("capacitance_F"), fit.sigma("capacitance_F")),
+    size_S, leakage_S = np.abs(spectrum.measured_S), fit.value("leakage_S")
+    # An error of the meter's phase looks like a resistance, in series or in parallel.
+    meter = {"rs_ohm": accuracy / size_S.max(), "dispersion_percent": 100 * accuracy}
+    least_ohm = SIGNIFICANT_SIGMAS * math.hypot(fit.sigma("rs_ohm"), meter["rs_ohm"])
+    found: Findings = {
+        "capacitance_F": fit.estimate("capacitance_F"),
+        "rs_ohm": f"it is below {_rounded(least_ohm, 'Ω')}, the least that these frequencies can show",
+        "rp_ohm": "no leakage shows" if spectrum.has_conductance else "the conductance was not recorded",
         "dispersion_percent": _dispersion_percent(spectrum, fit),
     }
-    from_meter = {"dispersion_percent": 100 * accuracy}
-    reasons: dict[str, str] = {}
-    size_S = np.abs(spectrum.measured_S)
-    rs_ohm, rs_phase_ohm = fit.value("rs_ohm"), accuracy / size_S.max()
-    if rs_ohm > (least_ohm := SIGNIFICANT_SIGMAS * math.hypot(fit.sigma("rs_ohm"), rs_phase_ohm)):
-        found["rs_ohm"], from_meter["rs_ohm"] = Estimate(rs_ohm, fit.sigma("rs_ohm")), rs_phase_ohm
-    else:
-        reasons["rs_ohm"] = (
-            f"it is below {_rounded(least_ohm, 'Ω')}, the least that these frequencies can show"
-        )
-    leakage_S, leakage_phase_S = fit.value("leakage_S"), accuracy * size_S.min()
-    if leakage_S > SIGNIFICANT_SIGMAS * math.hypot(fit.sigma("leakage_S"), leakage_phase_S):
+    if fit.value("rs_ohm") > least_ohm:
+        found["rs_ohm"] = fit.estimate("rs_ohm")
+    if leakage_S > SIGNIFICANT_SIGMAS * math.hypot(fit.sigma("leakage_S"), accuracy * size_S.min()):
         found["rp_ohm"] = Estimate(1 / leakage_S, fit.sigma("leakage_S") / leakage_S**2)
-        from_meter["rp_ohm"] = leakage_phase_S / leakage_S**2
-    else:
-        reasons["rp_ohm"] = (
-            "no leakage shows" if spectrum.has_conductance else "the conductance was not recorded"
-        )
-    notices = _add_trap(spectrum, fit, found, reasons)
-    notices += _narrow_range_notices(curve, spectrum)
-    for name in found.keys() & {"capacitance_F", "trap_capacitance_F"}:
-        from_meter[name] = accuracy * found[name].value
-    misfit = math.sqrt(np.mean((spectrum.residuals(fit.terms) / _relative(spectrum)) ** 2))
+        meter["rp_ohm"] = accuracy * size_S.min() / leakage_S**2
+    notices = [*_add_trap(spectrum, fit, found), *_narrow_range_notices(curve, spectrum)]
+    meter |= {
+        name: accuracy * value.value for name, value in values_of(found).items() if value and name[-1] == "F"
+    }
+    misfit = math.sqrt(np.mean(replace(spectrum, noise_S=size_S).residuals(fit.terms) ** 2))
     if misfit > LARGEST_MISFIT:
         message = (
             f"The equivalent circuit misses the readings by {misfit:.1%} rms. The cause may be noise, "
             "several traps or the cables. Repeat the open and short corrections."
         )
         notices.append(Notice("poor_fit", message))
-    model_S = admittance_S(fit.terms, curve.swept)
-    bias_V = float(np.median(curve.voltage_V[curve.usable]))
-    details = CFDetails(
-        bias_V, misfit, fit.value("broadening"), options.stray_capacitance_F, fit.terms.tolist()
-    )
-    return CurveResult(
-        curve=curve,
-        verdict="caution" if any_caution(notices) else "ok",
-        parameters=with_totals(
-            {name: found.get(name) for name in PARAMETERS},
-            {name: {"instruments": shift} for name, shift in from_meter.items()},
-        ),
-        null_reasons=reasons,
-        warnings=tuple(notices),
-        details=vars(details),
-        model=model_S.imag / (2 * np.pi * curve.swept) + options.stray_capacitance_F,
-    )
+    stray_F, bias_V = options.stray_capacitance_F, float(np.median(curve.voltage_V[curve.usable]))
+    details = CFDetails(bias_V, misfit, fit.value("broadening"), stray_F, fit.terms.tolist())
+    model_F = admittance_S(fit.terms, curve.swept).imag / (2 * np.pi * curve.swept) + stray_F
+    parts = {name: {"instruments": shift} for name, shift in meter.items()}
+    return curve_result(curve, found, parts, notices, details=vars(details), model=model_F, fitted=used)
 
 
 def _narrow_range_notices(curve: Curve, spectrum: Spectrum) -> list[Notice]:
@@ -181,25 +153,20 @@ def _narrow_range_notices(curve: Curve, spectrum: Spectrum) -> list[Notice]:
     return [Notice("flagged_readings", message, caution=True)]
 
 
-def _relative(spectrum: Spectrum) -> np.ndarray:
-    """|Y| in units of the noise, for each residual."""
-    return np.tile(np.abs(spectrum.measured_S) / spectrum.noise_S, 1 + spectrum.has_conductance)
-
-
-def _add_trap(
-    spectrum: Spectrum, fit: CircuitFit, found: dict[str, Estimate], reasons: dict[str, str]
-) -> list[Notice]:
+def _add_trap(spectrum: Spectrum, fit: CircuitFit, found: Findings) -> list[Notice]:
     """Enters the trap's parameters, or the reason why there are none."""
-    names, low_Hz, high_Hz = PARAMETERS[-2:], spectrum.frequency_Hz.min(), spectrum.frequency_Hz.max()
+    low_Hz, high_Hz = spectrum.frequency_Hz.min(), spectrum.frequency_Hz.max()
     if fit.free == WITHOUT_TRAP:
         few = len(set(spectrum.frequency_Hz)) < FEWEST_FOR_A_TRAP
         reason = f"a trap needs {FEWEST_FOR_A_TRAP} frequencies" if few else "no trap shows in this range"
-        reasons |= dict.fromkeys(names, reason)
+        found |= dict.fromkeys(TRAP_PARAMETERS, reason)
         return []
     trap_Hz, trap_F = math.exp(fit.value("ln_trap_Hz")), fit.value("trap_capacitance_F")
     if not low_Hz <= trap_Hz <= high_Hz or fit.sigma("ln_trap_Hz") > 1:
-        reasons |= dict.fromkeys(names, "the middle of the step is not within the measured frequencies")
-        top_F = float(junction_capacitance_F(fit.terms, high_Hz).real)
+        found |= dict.fromkeys(
+            TRAP_PARAMETERS, "the middle of the step is not within the measured frequencies"
+        )
+        top_F = float(junction_F(fit.terms, high_Hz).real)
         found["capacitance_F"] = Estimate(top_F, top_F * math.sqrt(fit.squares / spectrum.count))
         message = (
             "The capacitance changes with frequency, but the step is not all in range. "
@@ -207,7 +174,7 @@ def _add_trap(
         )
         return [Notice("step_out_of_range", message, caution=True)]
     found["trap_frequency_Hz"] = Estimate(trap_Hz, trap_Hz * fit.sigma("ln_trap_Hz"))
-    found["trap_capacitance_F"] = Estimate(trap_F, fit.sigma("trap_capacitance_F"))
+    found["trap_capacitance_F"] = fit.estimate("trap_capacitance_F")
     if trap_F > fit.value("capacitance_F"):
         # A capacitor behind a resistance, beside a stray one, has exactly a trap's admittance.
         message = (
@@ -240,27 +207,10 @@ def cf_plots(result: CurveResult) -> tuple[Plot, ...]:
         if trap := result.parameters["trap_frequency_Hz"]:
             at_Hz = np.array([trap.value])
             loss_line.append(Trace("Trap", at_Hz, np.interp(at_Hz, line_Hz, line_F.real), "marker"))
-    plots = [_plot(result, "cf", "C–f curve", "Capacitance (F)", curve.measured, capacitance_line)]
+    traces, x_label = (*reading_traces(curve, curve.measured, 0.0), *capacitance_line), "Frequency (Hz)"
+    plots = [plot_of("cf", "C–f curve", (x_label, "Capacitance (F)"), *traces, log_x=True)]
     if curve.conductance_S is not None:
         with np.errstate(all="ignore"):
-            loss_F = curve.conductance_S / (2 * np.pi * curve.swept)
-        plots.append(_plot(result, "loss", "Loss against frequency", "G/ω (F)", loss_F, loss_line))
+            traces = *reading_traces(curve, curve.conductance_S / (2 * np.pi * curve.swept), 0.0), *loss_line
+        plots.append(plot_of("loss", "Loss against frequency", (x_label, "G/ω (F)"), *traces, log_x=True))
     return tuple(plots)
-
-
-def _plot(
-    result: CurveResult, name: str, title: str, y_label: str, values: FloatArray, lines: list[Trace]
-) -> Plot:
-    frequency_Hz, usable = result.curve.swept, result.curve.usable
-    drawable = np.isfinite(values) & (frequency_Hz > 0)
-    traces = [Trace("Measured", frequency_Hz[drawable & usable], values[drawable & usable])]
-    if (flagged := drawable & ~usable).any():
-        traces.append(Trace("Flagged", frequency_Hz[flagged], values[flagged], "flagged"))
-    return Plot(
-        name=name,
-        title=title,
-        x_label="Frequency (Hz)",
-        y_label=y_label,
-        traces=(*traces, *lines),
-        log_x=True,
-    )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from ...curve import FloatArray
+from ...results import Estimate
 
 ComplexArray = NDArray[np.complexfloating]
 
@@ -20,14 +21,14 @@ _TRAP_STARTS = 7  # over the measured range; the misfit has more than one minimu
 _FINEST = 1e-6  # of |Y|: a meter gives six digits, so a smaller misfit is rounding
 
 
-def junction_capacitance_F(terms: FloatArray, frequency_Hz: Any) -> ComplexArray:
+def junction_F(terms: FloatArray, frequency_Hz: Any) -> ComplexArray:
     """C + C_t / (1 + (j f/f_t)^(1 − α)). The imaginary part is the trap's loss, −G/ω."""
     capacitance_F, _, _, trap_F, ln_trap_Hz, broadening = terms
     return capacitance_F + trap_F / (1 + (1j * frequency_Hz / np.exp(ln_trap_Hz)) ** (1 - broadening))
 
 
 def admittance_S(terms: FloatArray, frequency_Hz: FloatArray) -> ComplexArray:
-    junction_S = terms[1] + 2j * np.pi * frequency_Hz * junction_capacitance_F(terms, frequency_Hz)
+    junction_S = terms[1] + 2j * np.pi * frequency_Hz * junction_F(terms, frequency_Hz)
     return junction_S / (1 + terms[2] * junction_S)
 
 
@@ -43,6 +44,9 @@ class CircuitFit:
 
     def value(self, name: str) -> float:
         return float(self.terms[TERMS.index(name)])
+
+    def estimate(self, name: str) -> Estimate:
+        return Estimate(self.value(name), self.sigma(name))
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...curve import Curve, FloatArray, Notice, too_few_points
 from ...options import Options
-from ...results import CurveResult, Estimate, Plot, Trace, any_caution, rejected_result
-from ...uncertainty import LIMIT_TO_SIGMA, propagated, with_totals
-from ..common.regression import correlation_penalty
+from ...results import CurveResult, Estimate, Findings, Plot, plot_of, rejected_result, values_of
+from ...uncertainty import LIMIT_TO_SIGMA, propagated, with_total
+from ..common.curve_result import curve_result, reading_traces
+from ..common.regression import SIGNIFICANT_SIGMAS, correlation_penalty, fit_linear, line_trace
 
 FEWEST_POINTS = 5
-SIGNIFICANT_SIGMAS = 3.0  # of the mean; below that there is no current to take a percentage of
 MOST_SCATTER_OVER_NOISE = 2.5  # with more scatter about it, the line does not describe the readings
 LONG_GAP = 3.0  # in usual intervals
 LOG_SPACING_RATIO = 1.02  # intervals that usually grow by more than this are spaced logarithmically
@@ -40,55 +40,37 @@ def analyze_it(curve: Curve, options: Options) -> CurveResult:
     time_s, readings = curve.swept[used], values[used]
     if notice := too_few_points(curve, len(set(time_s)), FEWEST_POINTS):
         return rejected_result(curve, names, notice)
-    count, mean, from_middle_s = len(time_s), float(readings.mean()), time_s - time_s.mean()
-    span_s, leverage_s = float(np.ptp(time_s)), math.sqrt(from_middle_s @ from_middle_s)
-    slope = float(from_middle_s @ (readings - mean)) / leverage_s**2
-    residuals = readings - mean - slope * from_middle_s
-    scatter = math.sqrt(residuals @ residuals / (count - 2))
-    noise = math.sqrt(np.mean(np.diff(residuals, 2) ** 2) / 6)
-    effective = scatter * correlation_penalty(residuals)
-    found = {
-        mean_name: Estimate(mean, effective / math.sqrt(count)),
-        drift_name: Estimate(slope, effective / leverage_s),
-        noise_name: Estimate(noise, noise / math.sqrt(count - 2)),  # for overlapping differences
-    }
-    parts: dict[str, dict[str, float]] = {name: {} for name in names}
-    if accuracy := curve.accuracy:
-        gain, offset = (
-            (accuracy.voltage_gain, accuracy.voltage_offset_V)
-            if quantity == "voltage"
-            else (accuracy.measured_gain, accuracy.measured_offset)
-        )
-        parts[mean_name]["instruments"] = LIMIT_TO_SIGMA * (gain * abs(mean) + offset)
-    notices = _interruptions(curve)
-    if scatter > MOST_SCATTER_OVER_NOISE * noise:
+    line = fit_linear([1.0, time_s - time_s.mean()], readings - readings[0], 1.0)
+    mean, slope, span_s = float(readings.mean()), float(line.coefficients[1]), float(np.ptp(time_s))
+    noise = math.sqrt(np.mean(np.diff(line.residuals, 2) ** 2) / 6)
+    mean_sigma, slope_sigma = (line.scatter * np.sqrt(line.covariance.diagonal())).tolist()
+    widening, notices, meter, bend = correlation_penalty(line.residuals), _interruptions(curve), 0.0, 0.0
+    if (limits := curve.accuracy) and quantity == "voltage":
+        meter = limits.voltage_gain * abs(mean) + limits.voltage_offset_V
+    elif limits:
+        meter = limits.measured_gain * abs(mean) + limits.measured_offset
+    if line.scatter > MOST_SCATTER_OVER_NOISE * noise:
         message = f"The {quantity} bends or jumps, so the drift is only an average. Look at the plot."
         notices.append(Notice("uneven_drift", message))
-        parts[drift_name]["model"] = (residuals[-1] - residuals[0]) / span_s
-    reasons: dict[str, str] = {}
-    if abs(mean) > SIGNIFICANT_SIGMAS * scatter / math.sqrt(count):
-        found["drift_percent"] = propagated(
-            found[drift_name], 100 * slope * span_s / mean, 100 * span_s / mean
-        )
-        found["noise_percent"] = propagated(found[noise_name], 100 * noise / abs(mean), 100 / mean)
-        parts["drift_percent"]["model"] = parts[drift_name].get("model", 0.0) * 100 * span_s / mean
-    else:
-        reasons |= dict.fromkeys(
-            ("drift_percent", "noise_percent"), f"the mean {quantity} is within its noise"
-        )
+        bend = (line.residuals[-1] - line.residuals[0]) / span_s
+    drift = with_total(Estimate(slope, widening * slope_sigma), model=bend)
+    spread = Estimate(noise, noise / math.sqrt(line.freedom))  # for overlapping differences
+    found: Findings = dict.fromkeys(names, f"the mean {quantity} is within its noise")
+    found |= {mean_name: Estimate(mean, widening * mean_sigma), drift_name: drift, noise_name: spread}
+    if abs(mean) > SIGNIFICANT_SIGMAS * mean_sigma:
+        found["drift_percent"] = propagated(drift, 100 * slope * span_s / mean, 100 * span_s / mean)
+        found["noise_percent"] = propagated(spread, 100 * noise / abs(mean), 100 / mean)
     if not noise:
         message = "Every reading lies on the line: the noise is below the meter's last digit."
         notices.append(Notice("no_noise", message))
-        unseen = (noise_name, "noise_percent")
-        found = {name: Estimate(value.value, None) for name, value in found.items() if name not in unseen}
-        reasons |= dict.fromkeys(unseen, "it is below the meter's last digit")
+        found |= {name: Estimate(value.value, None) for name, value in values_of(found).items() if value}
+        found |= dict.fromkeys((noise_name, "noise_percent"), "it is below the meter's last digit")
     bias = {"bias_A": float(np.median(curve.measured[used]))} if quantity == "voltage" else {}
-    return CurveResult(
-        curve=curve,
-        verdict="caution" if any_caution(notices) else "ok",
-        parameters=with_totals({name: found.get(name) for name in names}, parts),
-        null_reasons=reasons,
-        warnings=tuple(notices),
+    return curve_result(
+        curve,
+        found,
+        {mean_name: {"instruments": LIMIT_TO_SIGMA * meter}},
+        notices,
         details={"bias_V": float(np.median(curve.voltage_V[used])), "duration_s": span_s, **bias},
         fitted=used,
         # `model` is always a current; the plot draws a voltage's line from the parameters.
@@ -122,17 +104,10 @@ def _interruptions(curve: Curve) -> list[Notice]:
 
 
 def it_plots(result: CurveResult) -> tuple[Plot, ...]:
-    curve = result.curve
-    (quantity, unit, values), time_s, usable = _reading(curve), curve.swept, curve.usable
-    traces = [Trace("Measured", time_s[usable], values[usable])]
-    if (flagged := ~usable & np.isfinite(values) & np.isfinite(time_s)).any():
-        traces.append(Trace("Flagged", time_s[flagged], values[flagged], "flagged"))
+    quantity, unit, values = _reading(result.curve)
+    traces, time_s = [*reading_traces(result.curve, values)], result.curve.swept[result.curve.usable]
     mean, slope = (result.parameters.get(name) for name in (f"{quantity}_{unit}", f"drift_{unit}_per_s"))
     if mean and slope:
-        ends_s = time_s[usable][[0, -1]]
-        traces.append(
-            Trace("Drift", ends_s, mean.value + slope.value * (ends_s - time_s[usable].mean()), "line")
-        )
+        traces.append(line_trace(time_s, mean.value - slope.value * time_s.mean(), slope.value, "Drift"))
     name = quantity.capitalize()
-    title, y_label = f"{name} against time", f"{name} ({unit})"
-    return (Plot(name="it", title=title, x_label="Time (s)", y_label=y_label, traces=tuple(traces)),)
+    return (plot_of("it", f"{name} against time", ("Time (s)", f"{name} ({unit})"), *traces),)

@@ -5,20 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...constants import thermal_voltage_V
 from ...curve import Curve, Notice
 from ...options import Options
-from ...results import Estimate, MethodResult, Plot, Trace
+from ...results import Estimate, MethodResult, Trace, plot_of
 from ...uncertainty import LIMIT_TO_SIGMA, with_total
-from ..common.default_fit import (
-    DOPING_RELATIVE_SIGMA,
-    NO_DOPING,
-    default_fit,
-    fermi_depth_eV,
-    field_squared_per_V,
-    needed,
-    schottky_coefficient,
-)
+from ..common.default_fit import DOPING_RELATIVE_SIGMA, NO_DOPING, Contact, schottky_coefficient
 from ..common.guard import NotApplicable, guarded
 from ..common.survey import Window
 
@@ -61,76 +52,54 @@ def flat_band(
     """
     if not doping_cm3:
         raise NotApplicable(NO_DOPING)
-    options = replace(options or Options(), window_V=window_V)
-    result, temperature_K = default_fit(curve, options)
-    n, barrier = needed(result, "n"), needed(result, "phi_b_eV")
-    thermal_V, depth_eV = thermal_voltage_V(temperature_K), fermi_depth_eV(curve, temperature_K, doping_cm3)
-    permittivity = curve.material and curve.material.relative_permittivity
-    if depth_eV is None or not permittivity:
+    contact = Contact.of(curve, window_V, doping_cm3, options)
+    n, barrier, thermal_V = contact.needed("n"), contact.needed("phi_b_eV"), contact.thermal_V
+    if (built_in_V := contact.built_in_V) is None or not contact.permittivity:
         raise NotApplicable("the material's permittivity and density of states are not both known")
-    if barrier.value - depth_eV < 2 * thermal_V:
+    if built_in_V < 2 * thermal_V:
         raise NotApplicable("at this doping the bands are hardly bent, so there is no depletion layer")
-
+    coefficient = schottky_coefficient((options and options.optical_permittivity) or contact.permittivity)
     lowering_eV = bending_V = 0.0
     for _ in range(ROUNDS):
-        bending_V = barrier.value + lowering_eV - depth_eV - thermal_V
-        field_V_cm = math.sqrt(field_squared_per_V(doping_cm3, permittivity) * bending_V)
-        lowering_eV = schottky_coefficient(options.optical_permittivity or permittivity) * field_V_cm**0.5
+        bending_V = built_in_V + lowering_eV - thermal_V
+        lowering_eV = coefficient * math.sqrt(contact.field_V_cm(bending_V))
     image_n = 1 / (1 - lowering_eV / (4 * bending_V))
     # Both go as the fourth root of the doping.
     by_doping, by_barrier = DOPING_RELATIVE_SIGMA / 4, (barrier.sigma or 0.0) / (4 * bending_V)
-    corrected = with_total(
-        replace(barrier, value=barrier.value + lowering_eV), doping=lowering_eV * by_doping
-    )
-    flat = _flat_band(n, barrier, depth_eV, thermal_V)
-    notices = list(result.warnings)
+    flat, notices = _flat_band(n, barrier, built_in_V, thermal_V), list(contact.result.warnings)
+    lowering = with_total(Estimate(lowering_eV, lowering_eV * by_barrier), doping=lowering_eV * by_doping)
+    corrected = replace(barrier, value=barrier.value + lowering_eV)
+    parameters = {
+        "phi_fb_eV": flat,
+        "phi_b_corrected_eV": with_total(corrected, doping=lowering_eV * by_doping),
+        "image_lowering_eV": lowering,
+        "n_image_force": with_total(
+            Estimate(image_n, 3 * (image_n - 1) * by_barrier), doping=(image_n - 1) * by_doping
+        ),
+    }
     if n.value > LARGEST_N:
         message = (
             f"With n = {n.value:.2f} the barrier is unlikely to follow the field as this correction assumes."
         )
         notices.append(Notice("n_too_high_to_correct", message, caution=True))
+    ends = np.array([0.0, n.value * built_in_V]), np.array([barrier.value, flat.value])
+    traces = Trace("from n and φ_B", *ends, "line"), Trace("zero bias and flat band", *ends, "marker")
+    labels = "Forward voltage across the junction (V)", "φ_B + (1 − 1/n)·V (eV)"
     return MethodResult(
-        parameters={
-            "phi_fb_eV": flat,
-            "phi_b_corrected_eV": corrected,
-            "image_lowering_eV": with_total(
-                Estimate(lowering_eV, lowering_eV * by_barrier), doping=lowering_eV * by_doping
-            ),
-            "n_image_force": with_total(
-                Estimate(image_n, 3 * (image_n - 1) * by_barrier), doping=(image_n - 1) * by_doping
-            ),
-        },
-        window_V=result.window_V,
+        parameters=parameters,
+        window_V=contact.result.window_V,
         warnings=tuple(notices),
-        details={"doping_cm3": doping_cm3, "phi_n_eV": depth_eV},
-        plots=(_plot(barrier.value, flat.value, depth_eV),),
+        details={"doping_cm3": doping_cm3, "phi_n_eV": barrier.value - built_in_V},
+        plots=(plot_of("flat_band", "The barrier against bias", labels, *traces),),
     )
 
 
-def _flat_band(n: Estimate, barrier: Estimate, depth_eV: float, thermal_V: float) -> Estimate:
-    value = n.value * barrier.value - (n.value - 1) * depth_eV
-    parts = {}
+def _flat_band(n: Estimate, barrier: Estimate, built_in_V: float, thermal_V: float) -> Estimate:
+    value, parts = barrier.value + (n.value - 1) * built_in_V, {}
     for cause in {**barrier.budget, **n.budget}:
-        by_barrier, by_n = (
-            n.value * barrier.budget.get(cause, 0.0),
-            (barrier.value - depth_eV) * n.budget.get(cause, 0.0),
-        )
+        by_barrier, by_n = n.value * barrier.budget.get(cause, 0.0), built_in_V * n.budget.get(cause, 0.0)
         # A wrong temperature raises φ_B as it lowers n, and so all but drops out of their product.
         parts[cause] = by_barrier - by_n if cause == "temperature" else math.hypot(by_barrier, by_n)
     parts["model"] = LIMIT_TO_SIGMA * (value - barrier.value)
     parts["doping"] = (n.value - 1) * thermal_V * DOPING_RELATIVE_SIGMA
     return with_total(Estimate(value, parts.pop("statistics", 0.0)), **parts)
-
-
-def _plot(barrier_eV: float, flat_eV: float, depth_eV: float) -> Plot:
-    voltage_V, barriers_eV = np.array([0.0, flat_eV - depth_eV]), np.array([barrier_eV, flat_eV])
-    return Plot(
-        name="flat_band",
-        title="The barrier against bias",
-        x_label="Forward voltage across the junction (V)",
-        y_label="φ_B + (1 − 1/n)·V (eV)",
-        traces=(
-            Trace("from n and φ_B", voltage_V, barriers_eV, "line"),
-            Trace("zero bias and flat band", voltage_V, barriers_eV, "marker"),
-        ),
-    )

@@ -1,24 +1,15 @@
 """Card and Rhoderick's density of interface states, from the ideality factor."""
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
 from ...branch import forward_branch
-from ...constants import ELEMENTARY_CHARGE_C, VACUUM_PERMITTIVITY_F_PER_CM, thermal_voltage_V
+from ...constants import ELEMENTARY_CHARGE_C, VACUUM_PERMITTIVITY_F_PER_CM
 from ...curve import Curve, FloatArray, Notice
 from ...fitting.noise import CLEAR_FLOORS
 from ...options import Options
-from ...results import CurveResult, MethodResult, Plot, Trace
+from ...results import MethodResult, Trace, plot_of
 from ...uncertainty import propagated, with_total
-from ..common.default_fit import (
-    DOPING_RELATIVE_SIGMA,
-    default_fit,
-    fermi_depth_eV,
-    field_squared_per_V,
-    needed,
-)
+from ..common.default_fit import DOPING_RELATIVE_SIGMA, Contact
 from ..common.guard import NotApplicable, guarded
 from ..common.survey import Window
 
@@ -75,16 +66,19 @@ def card_rhoderick(
         raise NotApplicable(
             "the interfacial layer is not known: give --layer-thickness and --layer-permittivity"
         )
-    result, temperature_K = default_fit(curve, replace(options or Options(), window_V=window_V))
-    n, barrier = needed(result, "n"), result.parameters["phi_b_eV"]
+    contact = Contact.of(curve, window_V, doping_cm3, options)
+    n, barrier = contact.needed("n"), contact.result.parameters["phi_b_eV"]
     per_n = layer_permittivity * VACUUM_PERMITTIVITY_F_PER_CM / (layer_thickness_cm * ELEMENTARY_CHARGE_C)
-    voltage_V, local_n = _local_ideality(result, n.value, temperature_K)
-    depletion = _depletion_cm2_eV(result, temperature_K, doping_cm3, voltage_V)
-    notices = [_ASSUMPTION, *result.warnings]
-    if depletion is None:
+    voltage_V, local_n = _local_ideality(contact, n.value * contact.thermal_V)
+    notices, depletion = [_ASSUMPTION, *contact.result.warnings], np.zeros(len(voltage_V))
+    if doping_cm3 and contact.built_in_V is not None:
+        # The layer's charge q·N·W is ε·E, so ε/(q·W) = N/E.
+        depletion = doping_cm3 / contact.field_V_cm(
+            np.maximum(contact.built_in_V - voltage_V, contact.thermal_V)
+        )
+    else:
         message = "The depletion layer's share of n is left out: that needs the doping, area and material."
         notices.append(Notice("depletion_left_out", message))
-        depletion = np.zeros(len(voltage_V))
     by_depletion = float(np.median(depletion))
     value = per_n * (n.value - 1) - by_depletion
     states = with_total(
@@ -96,46 +90,29 @@ def card_rhoderick(
         raise NotApplicable(f"n = {n.value:.3f} is too close to 1 to show interface states")
     density = per_n * (local_n - 1) - depletion
     depth_eV = barrier.value - voltage_V / local_n if barrier else None
-    plot = Plot(
-        name="card_rhoderick",
-        title="Interface states",
-        x_label="Junction voltage (V)" if depth_eV is None else "Depth below the band edge (eV)",
-        y_label="N_ss (cm⁻² eV⁻¹)",
-        traces=(Trace("from n(V)", voltage_V if depth_eV is None else depth_eV, density),),
-    )
+    x_label = "Junction voltage (V)" if depth_eV is None else "Depth below the band edge (eV)"
+    trace = Trace("from n(V)", voltage_V if depth_eV is None else depth_eV, density)
     return MethodResult(
         parameters={"n_ss_cm2_eV": states},
-        window_V=result.window_V,
+        window_V=contact.result.window_V,
         warnings=tuple(notices),
         details={"profile": {"junction_V": voltage_V, "depth_eV": depth_eV, "n_ss_cm2_eV": density}},
-        plots=(plot,),
+        plots=(plot_of("card_rhoderick", "Interface states", (x_label, "N_ss (cm⁻² eV⁻¹)"), trace),),
     )
 
 
-def _local_ideality(result: CurveResult, n: float, temperature_K: float) -> tuple[FloatArray, FloatArray]:
+def _local_ideality(contact: Contact, slope_V: float) -> tuple[FloatArray, FloatArray]:
     """The junction's voltage and n(V), from the foot of the exponential to the knee."""
-    branch, thermal_V = forward_branch(result.curve), thermal_voltage_V(temperature_K)
+    result, branch = contact.result, forward_branch(contact.result.curve)
     voltage_V, current_A = branch.voltage_V, branch.current_A - branch.zero_A
     series, shunt = result.parameters["rs_ohm"], result.parameters["rp_ohm"]
     drop_V = current_A * (series.value if series else 0.0)
     low_V, high_V = sorted(branch.sign * end_V for end_V in result.window_V or ())
-    shows = branch.clear & (voltage_V >= max(low_V, LEAST_BIAS * n * thermal_V)) & (voltage_V <= high_V)
-    shows &= (drop_V < n * thermal_V) & (not shunt or current_A > CLEAR_FLOORS * voltage_V / shunt.value)
+    shows = branch.clear & (voltage_V >= max(low_V, LEAST_BIAS * slope_V)) & (voltage_V <= high_V)
+    shows &= (drop_V < slope_V) & (not shunt or current_A > CLEAR_FLOORS * voltage_V / shunt.value)
     if "photocurrent_A" in result.parameters or not shows.any():
         raise NotApplicable("no point lies on the exponential of a dark curve, clear of the noise and of R_s")
     junction_V = (voltage_V - drop_V)[shows]
-    return junction_V, junction_V / (thermal_V * np.log1p(current_A[shows] / needed(result, "is_A").value))
-
-
-def _depletion_cm2_eV(
-    result: CurveResult, temperature_K: float, doping_cm3: float | None, voltage_V: FloatArray
-) -> FloatArray | None:
-    """ε/(q·W) at each junction voltage; None if an input is missing."""
-    curve, barrier = result.curve, result.parameters["phi_b_eV"]
-    permittivity = curve.material and curve.material.relative_permittivity
-    depth_eV = fermi_depth_eV(curve, temperature_K, doping_cm3) if doping_cm3 else None
-    if not (doping_cm3 and permittivity and barrier) or depth_eV is None:
-        return None
-    bending_V = np.maximum(barrier.value - depth_eV - voltage_V, thermal_voltage_V(temperature_K))
-    # The layer's charge q·N·W is ε·E, so ε/(q·W) = N/E.
-    return doping_cm3 / (math.sqrt(field_squared_per_V(doping_cm3, permittivity)) * np.sqrt(bending_V))
+    return junction_V, junction_V / contact.thermal_V / np.log1p(
+        current_A[shows] / contact.needed("is_A").value
+    )

@@ -3,15 +3,15 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from ...branch import forward_branch
 from ...constants import thermal_voltage_V
-from ...curve import Curve, FloatArray
+from ...curve import Curve
 from ...results import MethodResult, Plot, Trace, plot_of
 from ...units import format_quantity
+from ..common.default_fit import Number
 from ..common.extrema import Tangents, extrema, solve_tangents, spread_currents_A, tangents_at
 from ..common.forward_points import estimate
 from ..common.guard import NotApplicable, guarded
@@ -19,7 +19,6 @@ from ..common.outcome import method_result
 from ..common.survey import Survey, Window, survey
 
 TOUCHING_POINTS = 5
-Number = TypeVar("Number", float, FloatArray)
 
 
 def resistance_and_ideality(

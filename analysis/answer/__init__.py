@@ -2,7 +2,7 @@
 
 `inputs` and `tangents` reduce the sample to a few numbers for each curve. `law` states the one law that they
 follow, with `physics` and the shapes in `models`, and `posterior` integrates over its unknowns. `parameters`,
-`naming`, `notices`, `statement` and `residuals` report the result.
+`naming`, `notices` and `statement` report the result.
 """
 
 from .joint import find_answer

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..constants import BOLTZMANN_EV_PER_K
 from ..methods.common.regression import fit_linear
+from ..methods.series.by_temperature import QUOTED_NEAR_K, count_temperatures
 from ..results import Estimate
 from ..uncertainty import exponential, with_total
-from .series_fit import FEWEST_TEMPERATURES, SeriesFit, count_temperatures
+from .series_fit import FEWEST_TEMPERATURES, SeriesFit
 from .tangents import Tangent
 
 RECOMBINATION_N = (1.7, 2.4)
@@ -31,10 +32,9 @@ def excess_current(fit: SeriesFit) -> Excess | None:
     Recombination has n near 2 and goes as n_i, which half of the band gap activates (Sah, Noyce and Shockley,
     Proc. IRE 45, 1228, 1957). A patch has n near 1, and a Richardson line of its own.
     """
-    curves = [curve for curve in fit.curves if curve.excess]
-    if count_temperatures(curves) < 2:
+    tangents = [curve.excess for curve in fit.curves if curve.excess]
+    if not _is_most(tangents, tangents):
         return None
-    tangents = [curve.excess for curve in curves if curve.excess]
     patches = [tangent for tangent in tangents if tangent.n < LARGEST_PATCH_N]
     if _is_most(patches, tangents):
         log_prefactor, barrier = _activation(patches, power=2.0)
@@ -52,7 +52,7 @@ def excess_current(fit: SeriesFit) -> Excess | None:
             return Excess("parallel", parameters, len(patches) >= FEWEST_TEMPERATURES)
     doubles = [tangent for tangent in tangents if RECOMBINATION_N[0] < tangent.n < RECOMBINATION_N[1]]
     if _is_most(doubles, tangents):
-        log_current, activation = _activation(doubles, power=1.5, at_K=300.0)
+        log_current, activation = _activation(doubles, power=1.5, at_K=QUOTED_NEAR_K)
         gap_eV = fit.inputs.band_gap_eV
         if abs(2 * activation.value / gap_eV - 1) < HALF_GAP_TOLERANCE if gap_eV else activation.value > 0.25:
             parameters = {"recombination_300K_A": exponential(log_current), "activation_eV": activation}
@@ -61,8 +61,9 @@ def excess_current(fit: SeriesFit) -> Excess | None:
 
 
 def _is_most(some: list[Tangent], tangents: list[Tangent]) -> bool:
-    temperatures_K = {round(tangent.temperature_K) for tangent in some}
-    return len(temperatures_K) >= 2 and 2 * len(some) > len(tangents)
+    return count_temperatures(tangent.temperature_K for tangent in some) >= 2 and 2 * len(some) > len(
+        tangents
+    )
 
 
 def _activation(

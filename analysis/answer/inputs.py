@@ -1,13 +1,12 @@
 """What is known of a sample apart from its I–V curves: area, material, doping and the C–V barriers."""
 
 import math
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..curve import FloatArray, Material
+from ..curve import Curve, FloatArray, Material
 from ..materials import USUAL_TRANSPORT, Transport, transport_constants
 from ..methods.series.by_temperature import evenly
 from ..options import Options
@@ -44,9 +43,9 @@ class Inputs:
     cv_total_eV: float  # the median of the curves' totals
 
 
-def inputs_of(iv: Sequence[CurveResult], cv: Sequence[CurveResult], options: Options, at_K: float) -> Inputs:
+def inputs_of(curve: Curve, cv: Sequence[CurveResult], options: Options, at_K: float) -> Inputs:
     """Collects the inputs. Of the C–V curves, only those that are `ok` count, if there are any."""
-    area_cm2, material = iv[0].curve.area_cm2, iv[0].curve.material or Material(name="")
+    area_cm2, material = curve.area_cm2, curve.material or Material(name="")
     richardson, transport = material.richardson_A_cm2_K2, transport_constants(material)
     cv = [result for result in cv if result.verdict == "ok"] or cv
     barriers = sorted(
@@ -55,11 +54,7 @@ def inputs_of(iv: Sequence[CurveResult], cv: Sequence[CurveResult], options: Opt
         if (barrier := result.parameters.get("phi_b_eV")) and not result.temperature_assumed
     )
     table = np.array(barriers, dtype=float).reshape(-1, 4)[evenly(len(barriers), MOST_CURVES)]
-    dopings = [
-        (abs((result.curve.temperature_K or 0.0) - at_K), doping)
-        for result in cv
-        if (doping := result.parameters.get("doping_cm3"))
-    ]
+    nearest = sorted(cv, key=lambda result: abs((result.curve.temperature_K or 0.0) - at_K))
     return Inputs(
         area_cm2=area_cm2,
         has_emission_constants=bool(area_cm2 and richardson),
@@ -74,9 +69,9 @@ def inputs_of(iv: Sequence[CurveResult], cv: Sequence[CurveResult], options: Opt
         band_gap_eV=material.band_gap_eV,
         transport=transport or USUAL_TRANSPORT,
         given_doping_cm3=options.doping_cm3,
-        cv_doping_cm3=min(dopings, key=lambda pair: pair[0])[1] if dopings else None,
+        cv_doping_cm3=next(filter(None, (result.parameters.get("doping_cm3") for result in nearest)), None),
         cv_temperature_K=table[:, 0],
         cv_barrier_eV=table[:, 1],
         cv_sigma_eV=table[:, 2],
-        cv_total_eV=statistics.median(table[:, 3]) if barriers else 0.0,
+        cv_total_eV=float(np.median(table[:, 3])) if barriers else 0.0,
     )

@@ -8,22 +8,19 @@ import numpy as np
 
 from ..curve import Notice
 from ..details import AnswerDetails
+from ..methods.common.regression import line_trace
 from ..options import Options
-from ..results import Answer, CurveResult, Estimate, any_caution, reasons_of, values_of
+from ..results import Answer, CurveResult, Estimate, Plot, Trace, any_caution, plot_of, reasons_of, values_of
 from ..uncertainty import with_total
 from .excess import Excess, excess_current
 from .models import MODELS
 from .naming import Naming, name_mechanism
 from .notices import answer_notices, deciding_measurement
 from .parameters import all_parameters, barrier_at_0K, cv_barrier_eV, mean_barrier
-from .posterior import Posterior
-from .residuals import answer_plots, curve_misfits, misfit
-from .series_fit import FEWEST_TEMPERATURES, SeriesFit, count_temperatures, fit_series, refit
+from .series_fit import SeriesFit, fit_series
 from .statement import statement
 
 SUPPORTED = 0.03  # the least probability at which a model that the user chose draws no caution
-HOPELESS_MISS = math.log(3)  # r.m.s. in ln I; such a curve shows some other current than emission
-MOST_REFITS = 3
 _FURTHER_EFFECTS = ("recombination", "excess_leakage", "layer", "drift", "lag")  # codes of warnings
 
 
@@ -51,12 +48,10 @@ def find_answer(iv: Sequence[CurveResult], cv: Sequence[CurveResult], options: O
     docs/joint-fit.md explains the physics, and `law` has the priors.
     """
     with np.errstate(all="ignore"):
-        free = fit_series(iv, cv, replace(options, model=None))
-        if free is None:
+        if (free := fit_series(iv, cv, options)) is None:
             return None
-        free = _without_missed_curves(free, cv, replace(options, model=None))
-        fit = refit(free, cv, options) if options.model else free
-        mean = mean_barrier(fit, fit.posterior)
+        fit = free.with_model(options.model) if options.model else free
+        mean = mean_barrier(fit)
         if not mean.value > (mean.total or 0.0):
             return None
         excess = excess_current(fit)
@@ -64,75 +59,49 @@ def find_answer(iv: Sequence[CurveResult], cv: Sequence[CurveResult], options: O
         if options.model:
             names = np.full(len(naming.names), options.model)
             naming = replace(naming, names=names, probabilities={options.model: 1.0}, rivals=())
-        by_name = {name: fit.posterior.only(naming.names == name) for name in naming.probabilities}
-        found = all_parameters(fit, naming.model, by_name[naming.model], excess)
+        by_name = {
+            name: replace(fit, posterior=fit.posterior.only(naming.names == name))
+            for name in naming.probabilities
+        }
+        answer = _answer(fit, naming, naming.model, by_name[naming.model], excess)
         warnings = (*_overruled(options.model, free), *answer_notices(fit, naming, mean, excess))
-        rms = misfit(fit, fit.posterior)
-        return Answer(
-            model=naming.model,
+        return replace(
+            answer,
             verdict="caution" if any_caution(warnings) else "ok",
-            at_K=fit.quoted.temperature_K,
-            parameters=values_of(found),
-            null_reasons=reasons_of(found),
-            misfit=rms,
-            temperatures_K=_range_K(fit),
             alternatives=tuple(
-                _alternative(fit, naming, name, by_name[name], excess) for name in naming.rivals
+                _answer(by_name[name], naming, name, by_name[name], excess) for name in naming.rivals
             ),
             warnings=warnings,
-            statement=statement(fit, naming, values_of(found), rms, options.model),
+            statement=statement(fit, naming, answer.parameters, options.model),
             details=vars(_details(fit, naming, by_name, warnings)),
-            plots=answer_plots(fit),
+            plots=_plots(fit),
         )
 
 
-def _without_missed_curves(fit: SeriesFit, cv: Sequence[CurveResult], options: Options) -> SeriesFit:
-    """Leaves out the curve that the law misses most, while it misses by `HOPELESS_MISS` and enough remain."""
-    for _ in range(MOST_REFITS):
-        misses = curve_misfits(fit)
-        worst = fit.curves[misses.argmax()]
-        others = [curve for curve in fit.curves if curve is not worst]
-        if not misses.max() > HOPELESS_MISS or count_temperatures(others) < FEWEST_TEMPERATURES:
-            break
-        fit = refit(fit, cv, options, without=[worst])
-    return fit
-
-
-def _range_K(fit: SeriesFit) -> tuple[float, float]:
-    return fit.curves[0].temperature_K, fit.curves[-1].temperature_K
-
-
-def _alternative(
-    fit: SeriesFit, naming: Naming, name: str, posterior: Posterior, excess: Excess | None
-) -> Answer:
-    """The parameters if this mechanism were the true one."""
-    found = all_parameters(replace(fit, posterior=posterior), name, posterior, excess)
+def _answer(fit: SeriesFit, naming: Naming, name: str, of_model: SeriesFit, excess: Excess | None) -> Answer:
+    """The numbers under this mechanism's name, as an alternative has them."""
+    found = all_parameters(fit, name, of_model.posterior, excess)
     return Answer(
         model=name,
         verdict="caution",
         at_K=fit.quoted.temperature_K,
         parameters=values_of(found),
         null_reasons=reasons_of(found),
-        misfit=misfit(fit, posterior),
-        temperatures_K=_range_K(fit),
+        misfit=fit.misfit,
+        temperatures_K=(fit.curves[0].temperature_K, fit.curves[-1].temperature_K),
         details={"weight": naming.probabilities[name], "nuisances": ()},
     )
 
 
 def _details(
-    fit: SeriesFit, naming: Naming, by_name: dict[str, Posterior], warnings: Sequence[Notice]
+    fit: SeriesFit, naming: Naming, by_name: dict[str, SeriesFit], warnings: Sequence[Notice]
 ) -> AnswerDetails:
     doping = fit.inputs.cv_doping_cm3
-    iv_alone = mean_barrier(fit, fit.iv_alone)
+    iv_alone = mean_barrier(fit.iv_alone)
     cv_excess = None
     if fit.has_cv:
-        cv_excess = with_total(
-            Estimate(cv_barrier_eV(fit) - iv_alone.value, None),
-            model=iv_alone.total or 0.0,
-            capacitance=fit.inputs.cv_total_eV,
-        )
-    misses = np.abs(fit.posterior.level_residuals_eV) / [curve.tangent.kt_eV for curve in fit.curves]
-    left_out = [*fit.too_cold, *(curve.result for curve in fit.left_out)]
+        difference = Estimate(cv_barrier_eV(fit) - iv_alone.value, None)
+        cv_excess = with_total(difference, model=iv_alone.total or 0.0, capacitance=fit.inputs.cv_total_eV)
     best = naming.probabilities[naming.model]
     return AnswerDetails(
         description=MODELS[naming.model].words,
@@ -144,20 +113,20 @@ def _details(
         phi_mean_iv_eV=iv_alone,
         cv_excess_eV=cv_excess,
         nuisances=tuple(notice.code for notice in warnings if notice.code in _FURTHER_EFFECTS),
-        misfit_beyond_noise=math.sqrt(np.mean(misses**2)),
+        misfit_beyond_noise=math.sqrt(np.mean(fit.level_misfits**2)),
         deciding_measurement=None if naming.is_sure else deciding_measurement(fit, naming),
-        left_out_K=np.sort([result.curve.temperature_K or 0.0 for result in left_out]),
+        left_out_K=np.sort([*fit.too_cold_K, *(curve.temperature_K for curve in fit.left_out)]),
         doping_cm3=fit.inputs.given_doping_cm3 or (doping and doping.value),
         models_tried=[
             {
                 "model": name,
                 "variant": name,
                 "nuisances": (),
-                "phi_b0_eV": barrier_at_0K(fit, posterior).value,
-                "misfit": misfit(fit, posterior),
+                "phi_b0_eV": barrier_at_0K(part).value,
+                "misfit": part.misfit,
                 "score": 2 * math.log(best / naming.probabilities[name]),
             }
-            for name, posterior in by_name.items()
+            for name, part in by_name.items()
             if naming.probabilities[name] > 1e-6
         ],
         curves=[
@@ -169,7 +138,7 @@ def _details(
                 "n": curve.tangent.n,
                 "misfit_beyond_noise": miss,
             }
-            for curve, miss in zip(fit.curves, misses, strict=True)
+            for curve, miss in zip(fit.curves, fit.level_misfits, strict=True)
         ],
     )
 
@@ -183,6 +152,28 @@ def _overruled(imposed: str | None, free: SeriesFit) -> list[Notice]:
         return []
     message = (
         f"You chose {imposed}, but the curves support {naming.model}, with a mean barrier of "
-        f"{mean_barrier(free, free.posterior).value:.3f} eV. The uncertainty holds only if your model does."
+        f"{mean_barrier(free).value:.3f} eV. The uncertainty holds only if your model does."
     )
     return [Notice("model_not_supported", message, caution=True)]
+
+
+def _plots(fit: SeriesFit) -> tuple[Plot, Plot]:
+    """All curves beside the law, and their residuals."""
+    curves, residuals = [], []
+    for curve, ratio in zip(fit.curves, fit.ratios, strict=True):
+        label, tangent = f"{curve.temperature_K:.0f} K", curve.tangent
+        curves.append(Trace(label, curve.voltage_V, curve.current_A))
+        curves.append(Trace("", tangent.voltage_V, tangent.current_A / ratio, "line"))
+        residuals.append(Trace(label, tangent.current_A, 100 * (ratio - 1)))
+    if fit.left_out:
+        voltage_V, current_A = np.hstack([(curve.voltage_V, curve.current_A) for curve in fit.left_out])
+        curves.append(Trace("Left out", voltage_V, current_A, "excluded"))
+    residuals.append(line_trace(np.concatenate([trace.x for trace in residuals]), 0.0, 0.0, ""))
+    labels, residual_labels = (
+        ("Forward voltage (V)", "Current (A)"),
+        ("Current (A)", "Measured/model − 1 (%)"),
+    )
+    return (
+        plot_of("answer", "All curves, with the joint fit", labels, *curves, log_y=True),
+        plot_of("answer_residuals", "Residuals of the joint fit", residual_labels, *residuals, log_x=True),
+    )

@@ -17,57 +17,72 @@ Gaussian. Every array here has one axis for each of those five choices, and a la
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..constants import BOLTZMANN_EV_PER_K
+from ..constants import ASSUMED_TEMPERATURE_K, BOLTZMANN_EV_PER_K
 from ..curve import FloatArray
 from .inputs import Inputs
-from .models import MODELS, Unevenness
+from .models import SHAPES
 from .physics import barrier_changes_eV, fermi_depth_eV, gap_fall_eV, image_permittivity
 from .tangents import Tangent
 
+EFFECTS = ("image", "tunnelling", "diffusion")  # the terms that the doping sets
 Values = FloatArray | float
-ROOM_K = 295.0
 DOPING_AXIS, SHAPE_AXIS, INTERFACE_AXIS, GAP_AXIS, CV_AXIS = range(5)
 
 
+def along(axis: int, values: ArrayLike) -> FloatArray:
+    """`values` laid along one of the candidates' axes. A second dimension becomes the curves' axis."""
+    array = np.asarray(values, dtype=float)
+    return array.reshape([len(array) if k == axis else 1 for k in range(5)] + [-1])
+
+
+def _columns(axis: int, rows: Sequence[Sequence[float]]) -> list[FloatArray]:
+    """The columns of a table, each laid along the axis."""
+    return [along(axis, column) for column in zip(*rows, strict=True)]
+
+
 class Interface(NamedTuple):
-    """The mean and sigma of β, by which the barrier rises with bias, and of −ln(transmission)."""
+    """What lies between the metal and the semiconductor."""
 
-    prior: float
-    bias_slope: tuple[float, float]
-    attenuation: tuple[float, float] = (0.0, 0.0)
-    pinch_off: tuple[float, float] = (
-        0.2,
-        0.4,
-    )  # the share of unevenness's lowering that is gone at flat band
-    is_layer: bool = False
-    reaches_flat_band: bool = False  # the barrier rises up to flat band, and C–V sees that
+    prior: Any
+    bias_slope: Any  # β, by which the barrier rises with bias
+    bias_slope_sigma: Any
+    attenuation: Any = 0.0  # −ln(transmission)
+    attenuation_sigma: Any = 0.0
+    pinch_off: Any = 0.2  # the share of unevenness's lowering that is gone at flat band
+    pinch_off_sigma: Any = 0.4
+    is_layer: Any = False
+    reaches_flat_band: Any = False  # the barrier rises up to flat band, and C–V sees that
 
 
-INTERFACES = (
-    Interface(0.696, (0.0, 0.005)),  # clean
-    Interface(0.16, (0.04, 0.03), pinch_off=(0.8, 0.7)),  # n is off for a reason that takes no current
-    Interface(0.06, (0.065, 0.02), (3.0, 1.5), is_layer=True, reaches_flat_band=True),  # a thin layer
-    Interface(0.04, (0.2, 0.06), (5.0, 2.5), is_layer=True, reaches_flat_band=True),  # a thicker one
-    Interface(0.04, (0.28, 0.1), (6.0, 3.5), is_layer=True),  # one whose states are too slow for C–V
-    Interface(0.004, (0.0, 0.03), (0.0, 5.0)),  # the area that conducts is far from the one that was given
+_INTERFACES = (
+    Interface(0.696, 0.0, 0.005),  # clean
+    Interface(0.16, 0.04, 0.03, pinch_off=0.8, pinch_off_sigma=0.7),  # n is off, but no current is lost
+    Interface(0.06, 0.065, 0.02, 3.0, 1.5, is_layer=True, reaches_flat_band=True),  # a thin layer
+    Interface(0.04, 0.2, 0.06, 5.0, 2.5, is_layer=True, reaches_flat_band=True),  # a thicker one
+    Interface(0.04, 0.28, 0.1, 6.0, 3.5, is_layer=True),  # one whose states are too slow for C–V
+    Interface(0.004, 0.0, 0.03, attenuation_sigma=5.0),  # the area that conducts is far from the given one
 )
-# The prior, and the mean and sigma of the share of the gap's fall that the barrier follows. The Fermi level
-# is often pinned to one band edge.
-GAP_SHARES = ((0.4, 0.0, 0.05), (0.6, 0.55, 0.27))
-# The prior, the mean and sigma in eV of a common error of the C–V barriers, and the sigma of its change over
-# 100 K. An oxide, traps, stray capacitance and light doping at the surface all raise the intercept.
-CV_STATES = ((0.7, 0.0, 0.0, 0.002), (0.24, 0.08, 0.08, 0.03), (0.06, 0.2, 0.6, 0.15))
+INTERFACE = Interface(*_columns(INTERFACE_AXIS, _INTERFACES))  # each field holds all the rows
+# The share of the gap's fall that the barrier follows. The Fermi level is often pinned to one band edge.
+GAP_PRIOR, GAP_SHARE, GAP_SHARE_SIGMA = _columns(GAP_AXIS, [(0.4, 0.0, 0.05), (0.6, 0.55, 0.27)])
+# A common error of the C–V barriers, and the sigma of its change for each kelvin. An oxide, traps, stray
+# capacitance and light doping at the surface all raise the intercept.
+CV_PRIOR, CV_ERROR_EV, CV_ERROR_SIGMA_EV, CV_CHANGE_EV_PER_K = _columns(
+    CV_AXIS, [(0.7, 0.0, 0.004, 2e-5), (0.24, 0.08, 0.08, 3e-4), (0.06, 0.2, 0.6, 1.5e-3)]
+)
 
 GIVEN_DOPING_LOG_SIGMA = 0.4
 CV_DOPING_LOG_SIGMA = 0.15
-USUAL_DOPING_CM3, USUAL_DOPING_LOG_SIGMA = 2e16, 2.5
+USUAL_DOPING_CM3, USUAL_DOPING_LOG_SIGMA, DOPING_RANGE_CM3 = 2e16, 2.5, (3e14, 1e19)
 # Relative sigmas of the three effects: the masses, permittivities and mobilities are rough.
-IMAGE_SIGMA, TUNNELLING_SIGMA, LOG_MOBILITY_SIGMA, MOBILITY_EXPONENT_SIGMA = 0.1, 0.2, 0.5, 0.5
+IMAGE_SIGMA, TUNNELLING_SIGMA, LOG_MOBILITY_SIGMA = 0.1, 0.2, 0.5
+UNEVENNESS_SIGMA = 0.2  # relative: it lets a shape reach its neighbours
 LAYER_SCREENS = 0.35  # the share of the image force that a layer takes away, by keeping the metal further off
 PULL_SIGMA = 0.01  # the share of the way from the stage to the room by which leads may warm the sample
 # How far one curve may lie from the law: in eV, in dφ/dV, and as a share of the lowering that it has.
@@ -107,7 +122,6 @@ class Law:
     log_prior: FloatArray
     doping_cm3: FloatArray
     at: int  # the curve to whose temperature φ̄ is referred
-    shapes: tuple[tuple[str, Unevenness], ...]  # each with its model's name
     flat_band_V: FloatArray  # where the barrier stops rising with bias; zero without a layer
 
     def term(self, name: str) -> PriorTerm:
@@ -137,96 +151,59 @@ class Law:
         )
 
 
-def along(axis: int, values: Sequence[float] | np.ndarray) -> FloatArray:
-    """`values` laid along one of the candidates' axes. A second dimension becomes the curves' axis."""
-    array = np.asarray(values, dtype=float)
-    return array.reshape([len(array) if k == axis else 1 for k in range(5)] + [-1])
-
-
-def apparent_barrier_eV(tangent: Tangent, log_sa_star: float) -> float:
-    """φ(T, V) at the tangent's own junction voltage."""
-    log_prefactor = log_sa_star + 2 * np.log(tangent.temperature_K)
-    return tangent.kt_eV * (log_prefactor - tangent.log_emitted) + tangent.junction_V
-
-
 def law_of(tangents: Sequence[Tangent], inputs: Inputs, at: int) -> Law:
     """The law for these curves, coldest first. φ̄ is referred to the temperature of the curve `at`."""
     temperature_K = np.array([tangent.temperature_K for tangent in tangents])
     junction_V = np.array([tangent.junction_V for tangent in tangents])
-    level_eV = np.array([apparent_barrier_eV(tangent, inputs.log_sa_star) for tangent in tangents])
+    level_eV = np.array([tangent.barrier_eV(inputs.log_sa_star) for tangent in tangents])
     slope = np.array([1 - 1 / tangent.n for tangent in tangents])
     doping_cm3, doping_prior, log_doping_sigma = _dopings(inputs)
     physics, bending_V = _physics_terms(
         inputs, temperature_K, junction_V, level_eV, doping_cm3, log_doping_sigma
     )
-    shapes, shape_prior = _shapes()
-    unevenness = _unevenness_terms(shapes, temperature_K, junction_V, bending_V + junction_V)
-    reaches = along(INTERFACE_AXIS, [interface.reaches_flat_band for interface in INTERFACES])
-    flat_band_V = reaches * (bending_V + junction_V)[..., at : at + 1]
-    cv_states = CV_STATES if len(inputs.cv_barrier_eV) else ((1.0, 0.0, 0.0, 0.0),)
+    built_in_V = bending_V + junction_V
+    unevenness = _unevenness_terms(temperature_K, junction_V, built_in_V)
+    flat_band_V = INTERFACE.reaches_flat_band * built_in_V[..., at : at + 1]
     terms = (
         *_barrier_terms(inputs, temperature_K, temperature_K[at], level_eV[at]),
         *physics,
         *unevenness,
         *_interface_terms(temperature_K, junction_V, flat_band_V),
         *_input_terms(inputs, temperature_K, level_eV - junction_V, slope),
-        *_cv_terms(inputs, cv_states, temperature_K[at]),
+        *_cv_terms(inputs, temperature_K[at]),
     )
-    priors = (
-        doping_prior,
-        shape_prior,
-        [interface.prior for interface in INTERFACES],
-        [row[0] for row in GAP_SHARES],
-        [row[0] for row in cv_states],
-    )
-    excess_slope = slope - sum(
-        term.slope for term in physics if term.name in ("image", "tunnelling", "diffusion")
-    )
+    prior = doping_prior * along(SHAPE_AXIS, [shape.weight for shape in SHAPES]) * INTERFACE.prior * GAP_PRIOR
+    excess_slope = slope - sum(term.slope for term in physics if term.name in EFFECTS)
     lowering_eV = np.hypot(unevenness[0].level, physics[1].level)
     return Law(
         temperature_K=temperature_K,
         junction_V=junction_V,
         measured=np.concatenate([level_eV, slope, inputs.cv_barrier_eV]),
         noise=_noise(tangents, inputs, excess_slope, lowering_eV, temperature_K[at]),
-        votes=np.concatenate(
-            [_votes(values) for values in (temperature_K, temperature_K, inputs.cv_temperature_K)]
-        ),
+        votes=np.concatenate([_votes(temperature_K)] * 2 + [_votes(inputs.cv_temperature_K)]),
         terms=terms,
-        log_prior=np.log(reduce(np.multiply.outer, priors)),
+        log_prior=np.log(prior * CV_PRIOR if len(inputs.cv_barrier_eV) else prior)[..., 0],
         doping_cm3=doping_cm3,
         at=at,
-        shapes=shapes,
         flat_band_V=flat_band_V,
     )
 
 
-def _dopings(inputs: Inputs) -> tuple[FloatArray, FloatArray, Values]:
+def _dopings(inputs: Inputs) -> tuple[FloatArray, Values, Values]:
     """The candidates' dopings, their priors, and the sigma of ln N around each."""
-    if inputs.given_doping_cm3:
-        steps = np.array([-2.4, -1.6, -0.8, 0.0, 0.8, 1.6, 2.4])
-        # The tails allow for a wafer's data sheet that is far off.
-        prior = np.exp(-((steps / GIVEN_DOPING_LOG_SIGMA) ** 2) / 2) + 0.01
-        if inputs.cv_doping_cm3:
-            steps, prior = np.zeros(1), np.ones(1)
-        return along(DOPING_AXIS, inputs.given_doping_cm3 * np.exp(steps)), prior, GIVEN_DOPING_LOG_SIGMA
-    if inputs.cv_doping_cm3:
-        return along(DOPING_AXIS, [inputs.cv_doping_cm3.value]), np.ones(1), CV_DOPING_LOG_SIGMA
-    # Closer together where tunnelling makes the law change quickly.
-    doping_cm3 = np.array([3e14, 2e15, 1e16, 4e16, 1.3e17, 3.5e17, 8e17, 1.6e18, 3e18, 5.5e18, 1e19])
-    width = np.gradient(np.log(doping_cm3))
-    prior = width * np.exp(-((np.log(doping_cm3 / USUAL_DOPING_CM3) / USUAL_DOPING_LOG_SIGMA) ** 2) / 2)
-    return along(DOPING_AXIS, doping_cm3), prior, along(DOPING_AXIS, width / 2)
-
-
-def _shapes() -> tuple[tuple[tuple[str, Unevenness], ...], FloatArray]:
-    """A uniform barrier and then every model's shapes, with their priors."""
-    shapes = [("ideal", Unevenness(np.zeros_like, 0.0))]
-    priors = [1 - sum(model.prior for model in MODELS.values())]
-    for name, model in MODELS.items():
-        total = sum(shape.weight for shape in model.shapes)
-        shapes += [(name, shape) for shape in model.shapes]
-        priors += [model.prior * shape.weight / total for shape in model.shapes]
-    return tuple(shapes), np.array(priors)
+    given_cm3, measured = inputs.given_doping_cm3, inputs.cv_doping_cm3
+    if measured:
+        log_sigma = GIVEN_DOPING_LOG_SIGMA if given_cm3 else CV_DOPING_LOG_SIGMA
+        return along(DOPING_AXIS, [given_cm3 or measured.value]), 1.0, log_sigma
+    if given_cm3:
+        sigmas = along(DOPING_AXIS, 2 * np.arange(-3, 4))
+        prior = np.exp(-(sigmas**2) / 2) + 0.01  # the tails allow for a wafer's data sheet that is far off
+        return given_cm3 * np.exp(GIVEN_DOPING_LOG_SIGMA * sigmas), prior, GIVEN_DOPING_LOG_SIGMA
+    # In even steps of the sixth root, which are closer where tunnelling makes the law change quickly.
+    log_doping = 6 * np.log(np.linspace(*np.power(DOPING_RANGE_CM3, 1 / 6), 11))
+    width, log_doping = along(DOPING_AXIS, np.gradient(log_doping)), along(DOPING_AXIS, log_doping)
+    prior = width * np.exp(-(((log_doping - np.log(USUAL_DOPING_CM3)) / USUAL_DOPING_LOG_SIGMA) ** 2) / 2)
+    return np.exp(log_doping), prior, width / 2
 
 
 def _barrier_terms(
@@ -237,11 +214,10 @@ def _barrier_terms(
     fall_eV, cv_fall_eV = (
         gap_fall_eV(inputs, np.array(at_K)) - gap_fall_eV(inputs, values) for values in both_K
     )
-    _, share, share_sigma = (along(GAP_AXIS, column) for column in zip(*GAP_SHARES, strict=True))
-    straight_sigma = share * (1e-4 if inputs.has_material else 3e-4)  # in eV/K
+    straight_sigma = GAP_SHARE * (1e-4 if inputs.has_material else 3e-4)  # in eV/K
     return [
         PriorTerm("barrier", "mean", guess_eV, 1.0, level=1.0, cv=1.0, cause="statistics"),
-        PriorTerm("gap_share", "mean", share, share_sigma, level=fall_eV, cv=cv_fall_eV),
+        PriorTerm("gap_share", "mean", GAP_SHARE, GAP_SHARE_SIGMA, level=fall_eV, cv=cv_fall_eV),
         PriorTerm("straight_fall", "mean", 0.0, straight_sigma, level=at_K - both_K[0], cv=at_K - both_K[1]),
     ]
 
@@ -279,81 +255,49 @@ def _physics_terms(
     share = -np.expm1(-diffusion / kt_eV)
     by_mobility = np.array([kt_eV * share[0], diffusion[1] * (1 - share[0]), kt_eV * share[2]])
 
-    def term(
-        name: str, part: str, mean: Values, sigma: Values, effect: FloatArray, cause: str = "model"
-    ) -> PriorTerm:
-        return PriorTerm(
-            name, part, mean, sigma, level=effect[0], slope=effect[1], at_zero=effect[2], cause=cause
-        )
+    def term(name: str, part: str, mean: Values, sigma: Values, effect: FloatArray) -> PriorTerm:
+        return PriorTerm(name, part, mean, sigma, level=effect[0], slope=effect[1], at_zero=effect[2])
 
     image_sigma = np.hypot(IMAGE_SIGMA, 1 - image_permittivity(inputs) / inputs.relative_permittivity)
-    is_layer = along(INTERFACE_AXIS, [row.is_layer for row in INTERFACES])
-    rough = 1.0 if inputs.has_material else 2.0
+    screened, rough = LAYER_SCREENS * INTERFACE.is_layer, 1.0 if inputs.has_material else 2.0
     return [
-        term(
-            "image",
-            "field",
-            1 - LAYER_SCREENS * is_layer,
-            np.hypot(image_sigma, LAYER_SCREENS * is_layer),
-            image,
-        ),
+        term("image", "field", 1 - screened, np.hypot(image_sigma, screened), image),
         term("tunnelling", "field", 1.0, rough * TUNNELLING_SIGMA, tunnelling),
-        term("log_doping", "field", 0.0, log_doping_sigma, by_doping, "doping"),
+        replace(term("log_doping", "field", 0.0, log_doping_sigma, by_doping), cause="doping"),
         term("diffusion", "diffusion", 1.0, 0.0, diffusion),
         term("log_mobility", "diffusion", 0.0, rough * LOG_MOBILITY_SIGMA, by_mobility),
-        term(
-            "mobility_exponent",
-            "diffusion",
-            0.0,
-            MOBILITY_EXPONENT_SIGMA,
-            by_mobility * np.log(temperature_K / 300),
-        ),
     ], bending_V
 
 
 def _unevenness_terms(
-    shapes: Sequence[tuple[str, Unevenness]],
-    temperature_K: FloatArray,
-    junction_V: FloatArray,
-    built_in_V: FloatArray,
+    temperature_K: FloatArray, junction_V: FloatArray, built_in_V: FloatArray
 ) -> list[PriorTerm]:
     """Each shape's lowering, with the freedom to reach the neighbouring shapes and to shrink with bias.
 
     The surroundings of a small patch pinch it off, the more so under forward bias. Tung, Phys. Rev. B 45,
     13509 (1992).
     """
-    kt_eV = BOLTZMANN_EV_PER_K * temperature_K
-    lowering_eV, warmer_eV = (
-        along(SHAPE_AXIS, np.array([shape.lowering_eV(factor * kt_eV) for _, shape in shapes]))
-        for factor in (1.0, 1.01)
-    )
-    per_V = lowering_eV / built_in_V
-    pinch, pinch_sigma = (along(INTERFACE_AXIS, [row.pinch_off[k] for row in INTERFACES]) for k in (0, 1))
+    kt_eV, step = BOLTZMANN_EV_PER_K * temperature_K, 0.01
+    lowering_eV = along(SHAPE_AXIS, [shape.lowering_eV(kt_eV) for shape in SHAPES])
+    by_shape_eV = (
+        lowering_eV - along(SHAPE_AXIS, [shape.lowering_eV((1 + step) * kt_eV) for shape in SHAPES])
+    ) / step
+    per_V, pinch_off = lowering_eV / built_in_V, (INTERFACE.pinch_off, INTERFACE.pinch_off_sigma)
     return [
-        PriorTerm("unevenness", "unevenness", 1.0, 0.18, level=-lowering_eV),
-        PriorTerm("unevenness_shape", "unevenness", 0.0, 0.1, level=(lowering_eV - warmer_eV) / 0.01),
-        PriorTerm("pinch_off", "unevenness", pinch, pinch_sigma, level=per_V * junction_V, slope=per_V),
+        PriorTerm("unevenness", "unevenness", 1.0, UNEVENNESS_SIGMA, level=-lowering_eV),
+        PriorTerm("unevenness_shape", "unevenness", 0.0, UNEVENNESS_SIGMA / 2, level=by_shape_eV),
+        PriorTerm("pinch_off", "unevenness", *pinch_off, level=per_V * junction_V, slope=per_V),
     ]
 
 
 def _interface_terms(
     temperature_K: FloatArray, junction_V: FloatArray, flat_band_V: FloatArray
 ) -> list[PriorTerm]:
-    slope, slope_sigma = (along(INTERFACE_AXIS, [row.bias_slope[k] for row in INTERFACES]) for k in (0, 1))
-    loss, loss_sigma = (along(INTERFACE_AXIS, [row.attenuation[k] for row in INTERFACES]) for k in (0, 1))
-    kt_eV = BOLTZMANN_EV_PER_K * temperature_K
+    rise = INTERFACE.bias_slope, INTERFACE.bias_slope_sigma
+    loss = INTERFACE.attenuation, INTERFACE.attenuation_sigma
     return [
-        PriorTerm(
-            "bias_slope",
-            "layer",
-            slope,
-            slope_sigma,
-            level=junction_V,
-            slope=1.0,
-            cv=flat_band_V,
-            cause="layer",
-        ),
-        PriorTerm("attenuation", "layer", loss, loss_sigma, level=kt_eV, cause="layer"),
+        PriorTerm("bias_slope", "layer", *rise, level=junction_V, slope=1.0, cv=flat_band_V, cause="layer"),
+        PriorTerm("attenuation", "layer", *loss, level=BOLTZMANN_EV_PER_K * temperature_K, cause="layer"),
     ]
 
 
@@ -363,38 +307,26 @@ def _input_terms(
     """Errors of the area, of A* and of the thermometer. `height_eV` is φ(T, V) − V."""
     kt_eV = BOLTZMANN_EV_PER_K * temperature_K
 
-    def warmer(name: str, sigma: float, by_K: Values) -> PriorTerm:
-        share = by_K / temperature_K
-        level_eV = -(height_eV + 2 * kt_eV) * share
-        return PriorTerm(
-            name, "other", 0.0, sigma, level=level_eV, slope=(1 - slope) * share, cause="temperature"
-        )
-
+    level_per_K, slope_per_K = -(height_eV + 2 * kt_eV) / temperature_K, (1 - slope) / temperature_K
+    error, to_room_K = partial(PriorTerm, part="other", mean=0.0), ASSUMED_TEMPERATURE_K - temperature_K
+    warmer = partial(error, cause="temperature")
     return [
-        PriorTerm("log_area", "other", 0.0, inputs.log_area_sigma, level=-kt_eV, cause="area"),
-        PriorTerm(
-            "log_richardson", "other", 0.0, inputs.log_richardson_sigma, level=-kt_eV, cause="richardson"
-        ),
-        warmer("thermometer", inputs.temperature_sigma_K, 1.0),
-        warmer("pull", PULL_SIGMA, ROOM_K - temperature_K),
+        error("log_area", sigma=inputs.log_area_sigma, level=-kt_eV, cause="area"),
+        error("log_richardson", sigma=inputs.log_richardson_sigma, level=-kt_eV, cause="richardson"),
+        warmer("thermometer", sigma=inputs.temperature_sigma_K, level=level_per_K, slope=slope_per_K),
+        warmer("pull", sigma=PULL_SIGMA, level=level_per_K * to_room_K, slope=slope_per_K * to_room_K),
     ]
 
 
-def _cv_terms(
-    inputs: Inputs, states: Sequence[tuple[float, float, float, float]], at_K: float
-) -> list[PriorTerm]:
-    if not len(inputs.cv_barrier_eV):
-        return []
-    _, error_eV, error_sigma_eV, change_eV = (along(CV_AXIS, column) for column in zip(*states, strict=True))
-    # A curve's own total is mostly that of V_n, which goes as T.
-    warmer = inputs.cv_temperature_K / at_K
-    return [
-        PriorTerm("cv_total", "other", 0.0, inputs.cv_total_eV, cv=warmer, cause="capacitance"),
-        PriorTerm(
-            "cv_error", "other", error_eV, np.hypot(error_sigma_eV, 0.004), cv=1.0, cause="capacitance"
-        ),
-        PriorTerm("cv_change", "other", 0.0, change_eV, cv=(warmer - 1) * at_K / 100, cause="capacitance"),
+def _cv_terms(inputs: Inputs, at_K: float) -> list[PriorTerm]:
+    """Errors of the C–V barriers. A curve's own total is mostly that of V_n, which goes as T."""
+    error = partial(PriorTerm, part="other", cause="capacitance")
+    terms = [
+        error("cv_total", mean=0.0, sigma=inputs.cv_total_eV, cv=inputs.cv_temperature_K / at_K),
+        error("cv_error", mean=CV_ERROR_EV, sigma=CV_ERROR_SIGMA_EV, cv=1.0),
+        error("cv_change", mean=0.0, sigma=CV_CHANGE_EV_PER_K, cv=inputs.cv_temperature_K - at_K),
     ]
+    return terms if len(inputs.cv_barrier_eV) else []
 
 
 def _noise(
@@ -412,8 +344,7 @@ def _noise(
     that are steeper than the physics allows show that the law or a scale is off, and then all count for less.
     """
     temperature_K = np.array([tangent.temperature_K for tangent in tangents])
-    own_level_eV = np.array([tangent.kt_eV * tangent.log_emitted_sigma for tangent in tangents])
-    own_slope = np.array([tangent.slope_sigma_V / tangent.slope_V / tangent.n for tangent in tangents])
+    own_level_eV, own_slope = np.transpose([tangent.barrier_sigmas for tangent in tangents])
     usual = np.quantile(excess_slope, 0.25, axis=-1, keepdims=True)
     flatter = np.maximum(excess_slope - usual, 0.0)
     if len(temperature_K) > 3:  # unevenness makes the slope a straight line in 1/T, and the law knows that
@@ -423,16 +354,12 @@ def _noise(
     steeper = np.maximum(-usual - STEEPER_TOLERANCE, 0.0)
     colder = np.maximum(at_K / temperature_K, 1.0) ** 2
     lowering_sigma_eV = LOWERING_SIGMA * lowering_eV
+    by_slope_eV = np.hypot(FLATTER_LEVEL_V * flatter, STEEPER_LEVEL_V * steeper)
     level_eV = np.sqrt(
-        own_level_eV**2
-        + colder**2 * (LEVEL_SIGMA_EV**2 + lowering_sigma_eV**2)
-        + (FLATTER_LEVEL_V * flatter) ** 2
-        + (STEEPER_LEVEL_V * steeper) ** 2
+        own_level_eV**2 + colder**2 * (LEVEL_SIGMA_EV**2 + lowering_sigma_eV**2) + by_slope_eV**2
     )
     slope = np.sqrt(own_slope**2 + SLOPE_SIGMA**2 + lowering_sigma_eV**2 + (flatter / 2) ** 2 + steeper**2)
-    cv_colder = np.maximum(at_K / inputs.cv_temperature_K, 1.0)
-    cv_eV = np.hypot(inputs.cv_sigma_eV, CV_SIGMA_EV * cv_colder)
-    cv_eV = np.broadcast_to(cv_eV, (*level_eV.shape[:-1], len(cv_eV)))
+    cv_eV = np.hypot(inputs.cv_sigma_eV, CV_SIGMA_EV) + np.zeros_like(level_eV[..., :1])
     return np.concatenate([level_eV, slope, cv_eV], axis=-1)
 
 

@@ -4,7 +4,7 @@ The answer does not choose among them: it integrates over all. The names only de
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ class Unevenness:
     lowering_eV: Callable[[FloatArray], FloatArray]
     spread_eV: float  # the standard deviation of φ
     weight: float = 1.0  # its prior probability, relative to the others of its model
+    model: str = "ideal"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,13 +63,12 @@ def _gaussians() -> list[Unevenness]:
 
 def _low_patches() -> list[Unevenness]:
     """A main barrier with patches of one lower barrier, or with an exponential tail of lower ones."""
-    # A patch carries half of the current where kT is `equal_eV`: from 100 to 520 K.
+    # A patch carries half of the current where kT is `equal_eV`: from 100 to 520 K, seldom above 300 K.
+    equals_eV = np.geomspace(0.0086, 0.045, 8)
     patches = [
-        distribution(np.array([0.0, depth_eV]), np.array([1.0, np.exp(-depth_eV / equal_eV)]), weight)
-        for depth_eV in (0.07, 0.12, 0.2, 0.32)
-        for equal_eV, weight in zip(
-            np.geomspace(0.0086, 0.045, 8), (1, 1, 1, 1, 1, 0.7, 0.4, 0.2), strict=True
-        )
+        distribution(np.array([0.0, depth_eV]), np.exp([0.0, -depth_eV / equal_eV]), weight)
+        for depth_eV in np.geomspace(0.07, 0.32, 4)
+        for equal_eV, weight in zip(equals_eV, np.minimum(0.025 / equals_eV, 1) ** 2.5, strict=True)
     ]
     steps = np.arange(0.125, 10, 0.25)
     tails = [
@@ -113,6 +113,17 @@ MODELS: dict[str, BarrierModel] = {
         prior=0.3,
     ),
 }
+
+
+# A uniform barrier and then every model's shapes. Here each weight is the prior probability itself.
+SHAPES = (
+    Unevenness(np.zeros_like, 0.0, 1 - sum(model.prior for model in MODELS.values())),
+    *(
+        replace(shape, model=name, weight=model.prior * shape.weight / sum(s.weight for s in model.shapes))
+        for name, model in MODELS.items()
+        for shape in model.shapes
+    ),
+)
 
 
 def model_words() -> dict[str, str]:

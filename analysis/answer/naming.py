@@ -7,8 +7,8 @@ import numpy as np
 from ..constants import BOLTZMANN_EV_PER_K
 from ..methods.series.by_temperature import temperature_groups
 from .excess import Excess
-from .law import INTERFACE_AXIS, INTERFACES, SHAPE_AXIS
-from .models import MODELS
+from .law import INTERFACE, SHAPE_AXIS
+from .models import MODELS, SHAPES
 from .physics import e00_eV
 from .posterior import Posterior
 from .series_fit import FEWEST_TEMPERATURES, SeriesFit
@@ -68,20 +68,18 @@ def _names(fit: SeriesFit, posterior: Posterior, excess: Excess | None) -> np.nd
     law = posterior.law
     coldest_kt_eV = BOLTZMANN_EV_PER_K * law.temperature_K[0]
     uneven_eV = -posterior.values({"unevenness": np.asarray(law.term("unevenness").level)[..., :1]})
-    is_layer = np.array([row.is_layer for row in INTERFACES])[posterior.index[INTERFACE_AXIS]]
-    attenuation = is_layer * posterior.values({"attenuation": 1.0})
+    attenuation = posterior.values({"attenuation": INTERFACE.is_layer})
     doping_cm3 = posterior.each(law.doping_cm3)[:, 0] * np.exp(posterior.values({"log_doping": 1.0}))
-    clearness = np.array(
-        [
-            np.ones_like(uneven_eV),
-            uneven_eV / CLEAR_UNEVENNESS_EV,
-            attenuation / CLEAR_ATTENUATION,
-            (e00_eV(fit.inputs, doping_cm3) / coldest_kt_eV / CLEAR_TUNNELLING) ** 2,
-        ]
+    tunnelling = (e00_eV(fit.inputs, doping_cm3) / coldest_kt_eV / CLEAR_TUNNELLING) ** 2
+    clearness = (
+        np.ones_like(uneven_eV),
+        uneven_eV / CLEAR_UNEVENNESS_EV,
+        attenuation / CLEAR_ATTENUATION,
+        tunnelling,
     )
     plain = excess.model if excess and excess.model else "ideal"
-    shapes = np.array([name for name, _ in law.shapes])[posterior.index[SHAPE_AXIS]]
-    clearest = clearness.argmax(axis=0)
+    shapes = np.array([shape.model for shape in SHAPES])[posterior.index[SHAPE_AXIS]]
+    clearest = np.argmax(clearness, axis=0)
     names = np.array([plain, "", "interfacial_layer", "tunnelling"])[clearest]
     # A shoulder in the curves is direct evidence of patches.
     return np.where(clearest == 1, "parallel" if plain == "parallel" else shapes, names)

@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..curve import Notice
+from ..methods.series.by_temperature import count_temperatures
 from ..results import Estimate
 from .excess import Excess
-from .law import INTERFACE_AXIS, INTERFACES
+from .law import INTERFACE
 from .models import MODELS
 from .naming import Naming
 from .parameters import cv_barrier_eV, mean_barrier
-from .residuals import curve_misfits, misfit
-from .series_fit import COLDEST_K, FEWEST_TEMPERATURES, SeriesFit, count_temperatures
+from .series_fit import COLDEST_K, FEWEST_TEMPERATURES, SeriesFit
 
 LOOSE_BARRIER_EV = 0.04
 POOR_NOISE_FACTOR = 1.5
@@ -69,7 +69,7 @@ def deciding_measurement(fit: SeriesFit, naming: Naming) -> str:
     names = [naming.model, *naming.rivals]
     if not fit.has_cv and not all(MODELS[name].shapes for name in names):
         return "a C–V sweep"
-    if count_temperatures(fit.curves) <= FEWEST_TEMPERATURES:
+    if count_temperatures(fit.law.temperature_K) <= FEWEST_TEMPERATURES:
         return "curves at five or more temperatures"
     model = MODELS[next((name for name in names if name != "ideal"), "ideal")]
     # Colder curves tell the shapes of unevenness apart, but those below COLDEST_K would be left out.
@@ -90,7 +90,7 @@ def _against_cv(fit: SeriesFit, naming: Naming) -> Iterator[Notice]:
         return
     cv_eV = cv_barrier_eV(fit)
     if fit.cv_trust < 0.5:
-        iv_eV = mean_barrier(fit, fit.iv_alone).value
+        iv_eV = mean_barrier(fit.iv_alone).value
         cause = (
             "An oxide, traps or stray capacitance raise the C–V value, and low patches that carry all the "
             "current lower the I–V value. Measure C–V at a second frequency, and check the area"
@@ -112,11 +112,10 @@ def _against_cv(fit: SeriesFit, naming: Naming) -> Iterator[Notice]:
 
 
 def _precision(fit: SeriesFit, naming: Naming, mean: Estimate) -> Iterator[Notice]:
-    kt_eV = [curve.tangent.kt_eV for curve in fit.curves]
-    usual_miss, misses = np.median(np.abs(fit.posterior.level_residuals_eV) / kt_eV), curve_misfits(fit)
+    usual_miss, misses = np.median(fit.level_misfits), fit.curve_misfits
     if usual_miss > POOR_MISFIT or misses.max() > WIDE_MISS or fit.noise_factor > POOR_NOISE_FACTOR:
         message = (
-            f"The joint fit differs from the curves by {misfit(fit, fit.posterior):.1%} r.m.s., and most at "
+            f"The joint fit differs from the curves by {fit.misfit:.1%} r.m.s., and most at "
             f"{fit.law.temperature_K[misses.argmax()]:.0f} K. The uncertainty allows for that. Look at the "
             "residuals, or narrow the range with --temperatures."
         )
@@ -147,16 +146,16 @@ def _curves_not_used(fit: SeriesFit) -> Iterator[Notice]:
         is_isolated = len(out_K) <= 0.2 * len(kept_K) and kept_K[0] <= min(out_K) and max(out_K) <= kept_K[-1]
         message = f"The curves at {temperatures_text(out_K)} do not fit the others, and are left out."
         yield Notice("temperatures_left_out", message, caution=not is_isolated)
-    if unusable_K := [result.curve.temperature_K or 0.0 for result in fit.unusable]:
+    if unusable_K := fit.unusable_K:
         message = f"The curves at {temperatures_text(unusable_K)} have no exponential part, and are left out."
         yield Notice("curves_left_out", message)
-    if fit.too_cold:
+    if fit.too_cold_K:
         message = f"The curves below {COLDEST_K:.0f} K are left out, since dopants freeze out there."
         yield Notice("temperatures_left_out", message)
 
 
 def _temperatures(fit: SeriesFit) -> Iterator[Notice]:
-    if count_temperatures(fit.curves) < FEWEST_TEMPERATURES:
+    if count_temperatures(fit.law.temperature_K) < FEWEST_TEMPERATURES:
         message = "Two temperatures cannot test a model. Measure at five or more, over 100 K if you can."
         yield Notice("few_temperatures", message, caution=True)
     elif fit.law.temperature_K[-1] < NARROW_RATIO * fit.law.temperature_K[0]:
@@ -167,14 +166,12 @@ def _temperatures(fit: SeriesFit) -> Iterator[Notice]:
 
 
 def _plausibility(fit: SeriesFit, mean: Estimate) -> Iterator[Notice]:
-    posterior, gap_eV = fit.posterior, fit.inputs.band_gap_eV
-    least_n = min(curve.tangent.n for curve in fit.curves)
+    least_n, gap_eV = min(curve.tangent.n for curve in fit.curves), fit.inputs.band_gap_eV
     if least_n > LARGEST_N or (gap_eV and mean.value - (mean.total or 0.0) / 2 > GAP_SHARE * gap_eV):
         cause = f"n is at least {least_n:.2f}" if least_n > LARGEST_N else "The barrier is about the band gap"
         message = f"{cause}, as for a p–n junction or recombination. Do not quote it as a Schottky barrier."
         yield Notice("not_a_schottky_barrier", message, caution=True)
-    no_layer = np.array([not row.is_layer for row in INTERFACES])[posterior.index[INTERFACE_AXIS]]
-    log_shortfall = float(posterior.weight @ (no_layer * posterior.values({"attenuation": 1.0})))
+    log_shortfall = fit.posterior.estimate({"attenuation": 1 - INTERFACE.is_layer}).value
     if log_shortfall > WRONG_AREA:
         message = (
             f"The current is {math.exp(log_shortfall):.2g} times smaller than the area and material give, "
@@ -192,10 +189,6 @@ def _plausibility(fit: SeriesFit, mean: Estimate) -> Iterator[Notice]:
 
 def _bench(fit: SeriesFit) -> Iterator[Notice]:
     for evidence, code, advice in BENCH_EVIDENCE:
-        affected_K = [
-            curve.temperature_K
-            for curve in fit.curves
-            if any(notice.code == evidence for notice in curve.result.warnings)
-        ]
-        if affected_K:
+        affected = (curve for curve in fit.curves if evidence in {w.code for w in curve.result.warnings})
+        if affected_K := [curve.temperature_K for curve in affected]:
             yield Notice(code, f"At {temperatures_text(affected_K)} {advice}.", caution=True)

@@ -1,17 +1,19 @@
 """The answer's parameters, each with its total uncertainty and the budget of it."""
 
 import math
-import statistics
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..constants import BOLTZMANN_EV_PER_K
 from ..curve import Accuracy, FloatArray
 from ..methods.series.by_temperature import QUOTED_NEAR_K, richardson_constant
-from ..results import Estimate, Findings
+from ..results import Estimate, Findings, values_of
 from ..uncertainty import LIMIT_TO_SIGMA, exponential, with_total
 from .excess import LARGEST_PATCH_N, Excess
-from .law import GIVEN_DOPING_LOG_SIGMA, INTERFACE_AXIS, SHAPE_AXIS, Law, Values
+from .law import EFFECTS, GIVEN_DOPING_LOG_SIGMA, INTERFACE_AXIS, SHAPE_AXIS, Law, Values
+from .models import SHAPES
 from .naming import CLEAR_UNEVENNESS_EV
 from .physics import e00_eV, gap_fall_eV
 from .posterior import Posterior
@@ -27,7 +29,6 @@ LARGEST_ALLOWANCE_WITH_CV_EV = 0.015
 # Only a known S·A* can show that the whole contact conducts. If only a part does, the mean is higher.
 UNCHECKED_AREA_EV = 0.07
 WIDEST_LOG = math.log(100)  # of a parameter that is known to a factor
-NO_CONSTANTS = "it needs the area and the material: give --area and --material"
 
 NOT_DETERMINED = "it belongs to an effect that these curves do not determine"
 # Every answer has these keys, so that a program can read them whichever mechanism is named.
@@ -44,19 +45,16 @@ def all_parameters(fit: SeriesFit, model: str, of_model: Posterior, excess: Exce
 
     `of_model` is the part of the posterior that bears the model's name. Only its own parameters use it.
     """
-    posterior, quoted = fit.posterior, fit.quoted
-    patch_eV = _patch_lowering_eV(fit, excess)
+    quoted, patch_eV = fit.quoted, _patch_lowering_eV(fit, excess)
     found: Findings = {
-        "phi_eff_eV": _effective_barrier(fit, patch_eV)
-        if fit.inputs.has_emission_constants
-        else NO_CONSTANTS,
+        "phi_eff_eV": _effective_barrier(fit, patch_eV),
         "n": _ideality(fit),
-        "phi_mean_eV": mean_barrier(fit, posterior),
+        "phi_mean_eV": mean_barrier(fit),
         "doping_cm3": _doping(fit),
         "rs_ohm": quoted.result.parameters.get("rs_ohm")
         or quoted.result.null_reasons.get("rs_ohm", "the curve does not show it"),
         **_difference(fit, patch_eV),
-        "phi_b0_eV": barrier_at_0K(fit, posterior),
+        "phi_b0_eV": barrier_at_0K(fit),
         "phi_b_300K_eV": _barrier_at_300K(fit),
         **_own_parameters(fit, model, of_model),
         **(excess.parameters if excess else {}),
@@ -64,46 +62,32 @@ def all_parameters(fit: SeriesFit, model: str, of_model: Posterior, excess: Exce
     }
     if heating := quoted.result.parameters.get("thermal_resistance_K_W"):
         found["thermal_resistance_K_W"] = heating
-    for name, estimate in found.items():
+    for name, estimate in values_of(found).items():
         is_factor = name.endswith(("_share", "_A", "_K2", "transmission", "1_rs_ohm"))
-        if (
-            is_factor
-            and isinstance(estimate, Estimate)
-            and (estimate.total or 0) > WIDEST_LOG * estimate.value
-        ):
+        if is_factor and estimate and (estimate.total or 0) > WIDEST_LOG * estimate.value:
             found[name] = "it is uncertain by more than a factor of 100"
     return found | {name: NOT_DETERMINED for name in OPTIONAL_PARAMETERS if name not in found}
 
 
-def mean_barrier(fit: SeriesFit, posterior: Posterior) -> Estimate:
+def mean_barrier(fit: SeriesFit) -> Estimate:
     """The flat-band barrier at the quoted temperature, averaged over the area."""
     rise = {"bias_slope": fit.law.flat_band_V}
-    estimate = posterior.estimate({"barrier": 1.0} | rise)
-    rise_eV = posterior.estimate(rise).value
-    estimate = with_total(estimate, layer=FLAT_BAND_SHARE * rise_eV)
-    return _with_allowances(estimate, fit, posterior, estimate.value, np.eye(len(fit.curves))[fit.law.at])
+    estimate = _barrier(fit, {"barrier": 1.0} | rise)
+    return with_total(estimate, layer=FLAT_BAND_SHARE * fit.posterior.estimate(rise).value)
 
 
-def barrier_at_0K(fit: SeriesFit, posterior: Posterior) -> Estimate:
+def barrier_at_0K(fit: SeriesFit) -> Estimate:
     """Where the straight line through the mean zero-bias barrier, without the image force, meets 0 K."""
     intercept = _straight_line(fit.law)[0]
-    factors = {
-        term.name: np.sum(term.level * intercept, axis=-1, keepdims=True)
-        for term in fit.law.terms
-        if term.part == "mean"
-    }
-    mean_eV = posterior.estimate({"barrier": 1.0, "bias_slope": fit.law.flat_band_V}).value
-    return _with_allowances(posterior.estimate(factors), fit, posterior, mean_eV, intercept)
+    return _barrier(fit, _read_off(fit.law, intercept), intercept)
 
 
 def _barrier_at_300K(fit: SeriesFit) -> Estimate:
     """The mean zero-bias barrier at 300 K, before the image force lowers it."""
-    at_K, posterior = fit.quoted.temperature_K, fit.posterior
+    at_K = fit.quoted.temperature_K
     at_fall_eV, room_fall_eV = gap_fall_eV(fit.inputs, np.array([at_K, QUOTED_NEAR_K]))
     factors = {"barrier": 1.0, "gap_share": at_fall_eV - room_fall_eV, "straight_fall": at_K - QUOTED_NEAR_K}
-    mean_eV = posterior.estimate({"barrier": 1.0, "bias_slope": fit.law.flat_band_V}).value
-    reading = np.eye(len(fit.curves))[fit.law.at]
-    return _with_allowances(posterior.estimate(factors), fit, posterior, mean_eV, reading)
+    return _barrier(fit, factors)
 
 
 def cv_barrier_eV(fit: SeriesFit) -> float:
@@ -112,7 +96,7 @@ def cv_barrier_eV(fit: SeriesFit) -> float:
     nearest = np.abs(apart_K).argsort()[:4]
     apart_K, barrier_eV = apart_K[nearest], fit.inputs.cv_barrier_eV[nearest]
     if np.ptp(apart_K) < max(10.0, np.abs(apart_K).min()):
-        return statistics.median(barrier_eV)
+        return float(np.median(barrier_eV))
     return float(np.polynomial.polynomial.polyfit(apart_K, barrier_eV, 1)[0])
 
 
@@ -121,16 +105,21 @@ def _straight_line(law: Law) -> FloatArray:
     return np.linalg.pinv(np.vander(law.temperature_K, 2, increasing=True)).astype(float)
 
 
-def _with_allowances(
-    estimate: Estimate, fit: SeriesFit, posterior: Posterior, mean_eV: float, reading: FloatArray
-) -> Estimate:
-    """Adds the law's own error, the voltmeter's offset, and half the distance to C–V that is in doubt.
+def _read_off(law: Law, reading: FloatArray, *more: str) -> dict[str, Values]:
+    """What each term of the mean barrier, and any `more`, adds to the curves' levels times `reading`."""
+    terms = (term for term in law.terms if term.part == "mean" or term.name in more)
+    return {term.name: np.sum(term.level * reading, axis=-1, keepdims=True) for term in terms}
 
-    `reading` holds the weight that each curve's barrier has in the estimate.
+
+def _barrier(fit: SeriesFit, factors: Mapping[str, Values], reading: FloatArray | None = None) -> Estimate:
+    """This sum of terms, with the law's own error, the voltmeter's offset, and half a doubtful gap to C–V.
+
+    `reading` holds the weight that each curve's barrier has in it. By default only the quoted curve counts.
     """
-    law = fit.law
+    law, posterior, estimate = fit.law, fit.posterior, fit.posterior.estimate(factors)
+    reading = np.eye(len(fit.curves))[law.at] if reading is None else reading
     uneven_eV = posterior.estimate(law.at_zero_bias("unevenness")).value
-    effects_eV = sum(np.asarray(law.term(name).at_zero) for name in ("image", "tunnelling", "diffusion"))
+    effects_eV = sum(np.asarray(law.term(name).at_zero) for name in EFFECTS)
     image_eV = posterior.weight @ posterior.each(np.asarray(law.term("image").at_zero))[:, law.at]
     field_eV = max(-posterior.weight @ posterior.each(effects_eV) @ reading, -image_eV)
     field_allowance_eV = LARGEST_FIELD_ALLOWANCE_EV * math.tanh(
@@ -139,8 +128,9 @@ def _with_allowances(
     allowance_eV = math.hypot(field_allowance_eV, UNEVENNESS_SHARE * uneven_eV)
     if not fit.inputs.has_emission_constants:
         allowance_eV = math.hypot(allowance_eV, UNCHECKED_AREA_EV)
-    if not fit.has_cv or len(posterior.law.measured) < len(law.measured):
+    if len(law.measured) == 2 * len(fit.curves):  # there is no C–V, or it is left out
         return with_total(estimate, model=allowance_eV, instruments=_voltage_offset_V(fit))
+    mean_eV = posterior.estimate({"barrier": 1.0, "bias_slope": law.flat_band_V}).value
     trust, with_cv_eV = fit.cv_trust, min(allowance_eV, LARGEST_ALLOWANCE_WITH_CV_EV)
     # A slope that the physics does not explain points to something at the interface, which moves C–V too.
     confirmed = trust * float(posterior.weight @ (posterior.index[INTERFACE_AXIS] == 0))
@@ -156,9 +146,11 @@ def _voltage_offset_V(fit: SeriesFit) -> float:
     return LIMIT_TO_SIGMA * (fit.quoted.result.curve.accuracy or Accuracy()).voltage_offset_V
 
 
-def _effective_barrier(fit: SeriesFit, patch_eV: float) -> Estimate:
+def _effective_barrier(fit: SeriesFit, patch_eV: float) -> Estimate | str:
     """kT·ln(S·A*·T²/I₀) from the quoted curve's tangent, with the slight bend that the field gives it."""
     law, posterior, inputs, tangent = fit.law, fit.posterior, fit.inputs, fit.quoted.tangent
+    if not inputs.has_emission_constants:
+        return "it needs the area and the material: give --area and --material"
     kt_eV, bias_V = tangent.kt_eV, tangent.junction_V
     apparent_eV = kt_eV * (inputs.log_sa_star + 2 * math.log(tangent.temperature_K) - tangent.log_is)
     bend_eV = posterior.estimate(
@@ -169,11 +161,10 @@ def _effective_barrier(fit: SeriesFit, patch_eV: float) -> Estimate:
         }
     ).value
     # A slope that the law does not explain may not last down to zero bias.
-    unexplained = posterior.slope_residuals[law.at]
-    slope_sigma = tangent.slope_sigma_V / tangent.slope_V / tangent.n
-    sigma_eV = math.hypot(kt_eV * tangent.log_emitted_sigma, bias_V * slope_sigma)
+    unexplained = posterior.curve_residuals[1, law.at]
+    level_sigma_eV, slope_sigma = tangent.barrier_sigmas
     return with_total(
-        Estimate(apparent_eV + bend_eV - patch_eV, sigma_eV),
+        Estimate(apparent_eV + bend_eV - patch_eV, math.hypot(level_sigma_eV, bias_V * slope_sigma)),
         area=kt_eV * inputs.log_area_sigma,
         richardson=kt_eV * inputs.log_richardson_sigma,
         temperature=(apparent_eV + 2 * kt_eV) * inputs.temperature_sigma_K / tangent.temperature_K,
@@ -217,7 +208,7 @@ def _difference(fit: SeriesFit, patch_eV: float) -> Findings:
     field = posterior.estimate(negated(law.at_zero_bias("field")))
     image = posterior.estimate(negated({"image": law.at_zero_bias("field")["image"]}))
     uneven = posterior.estimate(negated(law.at_zero_bias("unevenness")))
-    uneven = Estimate(uneven.value + patch_eV, uneven.sigma, uneven.total, uneven.budget)
+    uneven = replace(uneven, value=uneven.value + patch_eV)
     return {
         "field_lowering_eV": field,
         "unevenness_lowering_eV": with_total(uneven, model=UNEVENNESS_SHARE * uneven.value),
@@ -239,7 +230,7 @@ def _own_parameters(fit: SeriesFit, model: str, posterior: Posterior) -> Finding
         return {"e00_eV": exponential(posterior.estimate(factors, plus=log_e00 - 0.5))}
     if model != "gaussian":
         return {}
-    spread_eV = np.array([shape.spread_eV for _, shape in law.shapes])[posterior.index[SHAPE_AXIS]]
+    spread_eV = np.array([shape.spread_eV for shape in SHAPES])[posterior.index[SHAPE_AXIS]]
     # The lowering goes as σ². For a Gaussian, a change of shape is a change of σ² too.
     factors = {"unevenness": 0.5, "unevenness_shape": -0.5}
     spread = exponential(posterior.estimate(factors, plus=np.log(spread_eV) - 0.5))
@@ -256,12 +247,8 @@ def _own_parameters(fit: SeriesFit, model: str, posterior: Posterior) -> Finding
 def _emission_constants(fit: SeriesFit) -> Findings:
     """S·A* and A* as a corrected Richardson plot shows them: with any layer, and the barrier's fall."""
     law, inputs = fit.law, fit.inputs
-    per_K = _straight_line(law)[1]
-    factors: dict[str, Values] = {
-        term.name: -np.sum(term.level * per_K, axis=-1, keepdims=True) / BOLTZMANN_EV_PER_K
-        for term in law.terms
-        if term.part == "mean" or term.name in ("attenuation", "log_area", "log_richardson")
-    }
+    per_kT = -_straight_line(law)[1] / BOLTZMANN_EV_PER_K
+    factors = _read_off(law, per_kT, "attenuation", "log_area", "log_richardson")
     sa_star = exponential(fit.posterior.estimate(factors, plus=inputs.log_sa_star))
     constant = richardson_constant(sa_star, inputs.area_cm2, inputs.log_area_sigma)
     return {"sa_star_A_K2": sa_star, "richardson_A_cm2_K2": constant}

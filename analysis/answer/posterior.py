@@ -16,6 +16,7 @@ from ..curve import BoolArray, FloatArray
 from ..results import Estimate
 from ..uncertainty import with_total
 from .law import GAP_AXIS, SHAPE_AXIS, Law, Values, along
+from .models import SHAPES
 
 MOST_KEPT = 400  # candidates; the rest have no weight that matters
 MOST_RETRIED = 150  # candidates that are judged again without each temperature
@@ -50,15 +51,9 @@ class Posterior:
         return weight / weight.sum()
 
     @property
-    def level_residuals_eV(self) -> FloatArray:
-        """For each curve, how far its φ(T, V) lies above the law's."""
-        return self.weight @ self.residuals[:, : len(self.law.temperature_K)]
-
-    @property
-    def slope_residuals(self) -> FloatArray:
-        """For each curve, how far its dφ/dV lies above the law's."""
-        count = len(self.law.temperature_K)
-        return self.weight @ self.residuals[:, count : 2 * count]
+    def curve_residuals(self) -> FloatArray:
+        """Two rows: how far each curve's φ(T, V) in eV, and its dφ/dV, lie above the law's."""
+        return (self.weight @ self.residuals)[: 2 * len(self.law.temperature_K)].reshape(2, -1)
 
     def each(self, values: Values) -> FloatArray:
         """One of the law's arrays at each candidate, with the curves' axis last."""
@@ -125,7 +120,7 @@ def integrate(law: Law, allowed: BoolArray | bool = True) -> Posterior:
             found = _log_evidence(law, places[part], _normal(table), noise)
             evidence.flat[places[part]] = np.nan_to_num(found, nan=-np.inf)
 
-    is_first = along(SHAPE_AXIS, np.arange(len(law.shapes)) % FIRST_PASS_STEP == 0)[..., 0] > 0
+    is_first = along(SHAPE_AXIS, np.arange(len(SHAPES)) % FIRST_PASS_STEP == 0)[..., 0] > 0
     evaluate(allowed & is_first)
     best = evidence.max(axis=(SHAPE_AXIS, GAP_AXIS), keepdims=True)
     evaluate(allowed & ~is_first & (best >= evidence.max() - HOPELESS))
@@ -169,9 +164,7 @@ def regression_table(law: Law, places: np.ndarray) -> tuple[FloatArray, FloatArr
 
 def _normal(table: FloatArray) -> FloatArray:
     """The normal equations of each candidate, with the priors."""
-    normal = table.transpose(0, 2, 1) @ table
-    normal += np.eye(table.shape[2])
-    return normal
+    return table.transpose(0, 2, 1) @ table + np.eye(table.shape[2])
 
 
 def _log_evidence(law: Law, places: np.ndarray, normal: FloatArray, noise: FloatArray) -> FloatArray:

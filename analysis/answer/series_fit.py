@@ -4,26 +4,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
-from ..curve import BoolArray
-from ..methods.series.by_temperature import MOST_CURVES_REREAD, QUOTED_NEAR_K, evenly, temperature_groups
+from ..curve import BoolArray, FloatArray
+from ..methods.common.regression import fit_linear
+from ..methods.series.by_temperature import QUOTED_NEAR_K, count_temperatures, evenly, temperature_of
 from ..options import Options
 from ..results import CurveResult
 from .inputs import MOST_CURVES, Inputs, inputs_of
-from .law import CV_AXIS, INTERFACE_AXIS, INTERFACES, SHAPE_AXIS, Law, along, apparent_barrier_eV, law_of
-from .models import MODELS
+from .law import CV_AXIS, INTERFACE, SHAPE_AXIS, Law, along, law_of
+from .models import MODELS, SHAPES
 from .posterior import Posterior, integrate
 from .tangents import ForwardCurve, forward_curve
-
-Item = TypeVar("Item")
 
 COLDEST_K = 100.0  # the law takes the dopants to be ionised, so colder curves count only for want of others
 FEWEST_TEMPERATURES = 3  # that can test a law
 MOST_OUTLIERS = 2
 OUTLIER_EV, OUTLIER_SIGMAS = 0.015, 6.0
+HOPELESS_MISS = math.log(3)  # r.m.s. in ln I; such a curve shows some other current than emission
 POOR_FIT = 1.5  # χ² for each measured number; above it, the noise is scaled up to match
 
 
@@ -35,10 +34,10 @@ class SeriesFit:
     inputs: Inputs
     posterior: Posterior
     allowed: BoolArray  # the candidates that the user's model permits
-    noise_factor: float = 1.0
+    noise_factor: float
     left_out: tuple[ForwardCurve, ...] = ()
-    unusable: tuple[CurveResult, ...] = ()  # they have no exponential part
-    too_cold: tuple[CurveResult, ...] = ()
+    unusable_K: Sequence[float] = ()  # these curves have no exponential part
+    too_cold_K: Sequence[float] = ()
 
     @property
     def law(self) -> Law:
@@ -59,103 +58,114 @@ class SeriesFit:
         return float(self.posterior.weight @ (self.posterior.index[CV_AXIS] == 0)) if self.has_cv else 0.0
 
     @cached_property
-    def iv_alone(self) -> Posterior:
-        return integrate(self.law.without_cv(), self.allowed) if self.has_cv else self.posterior
+    def iv_alone(self) -> "SeriesFit":
+        return (
+            replace(self, posterior=integrate(self.law.without_cv(), self.allowed)) if self.has_cv else self
+        )
+
+    @cached_property
+    def ratios(self) -> list[FloatArray]:
+        """The measured current over the law's, at each point of each curve's window."""
+        pairs = zip(self.curves, self.posterior.curve_residuals.T, strict=True)
+        return [curve.tangent.current_A / curve.tangent.lowered_current_A(*above) for curve, above in pairs]
+
+    @property
+    def misfit(self) -> float:
+        """The r.m.s. of measured/law − 1 over the points of the residual plot, noise included."""
+        return math.sqrt(np.mean((np.concatenate(self.ratios) - 1) ** 2))
+
+    @property
+    def curve_misfits(self) -> FloatArray:
+        """For each curve, the r.m.s. of ln(measured/law) over its window."""
+        return np.sqrt([np.mean(np.log(ratio) ** 2) for ratio in self.ratios])
+
+    @property
+    def level_misfits(self) -> FloatArray:
+        """For each curve, how far its tangent lies from the law in ln I. That leaves out the noise."""
+        return np.abs(self.posterior.curve_residuals[0]) / [curve.tangent.kt_eV for curve in self.curves]
+
+    def with_model(self, model: str) -> "SeriesFit":
+        """The same curves, with only this model's shapes (or a uniform barrier) and its interfaces."""
+        shapes = [shape.model == (model if MODELS[model].shapes else "ideal") for shape in SHAPES]
+        interfaces = INTERFACE.is_layer if model == "interfacial_layer" else INTERFACE.attenuation_sigma == 0
+        allowed = (along(SHAPE_AXIS, shapes) * interfaces)[..., 0] > 0
+        posterior, factor = _integrated(replace(self.law, noise=self.law.noise / self.noise_factor), allowed)
+        return replace(self, posterior=posterior, allowed=allowed, noise_factor=factor)
 
 
 def fit_series(iv: Sequence[CurveResult], cv: Sequence[CurveResult], options: Options) -> SeriesFit | None:
     """Chooses the curves and integrates the law.
 
-    Curves below `COLDEST_K` are left out if enough others remain, and so are outliers. Returns None unless
-    curves at two or more temperatures have an exponential part.
+    Curves below `COLDEST_K` are left out if enough others remain. So are outliers, and then curves that the
+    law misses by `HOPELESS_MISS`. Returns None unless two or more temperatures have an exponential part.
     """
-    ordered = sorted(iv, key=lambda result: result.curve.temperature_K or 0.0)
-    warm = [result for result in ordered if (result.curve.temperature_K or 0.0) > COLDEST_K - 1]
-    too_cold = []
-    if len({round(result.curve.temperature_K or 0.0) for result in warm}) > FEWEST_TEMPERATURES:
-        ordered, too_cold = warm, ordered[: len(ordered) - len(warm)]
-    ordered = _thinned(ordered, [result.curve.temperature_K or 0.0 for result in ordered], MOST_CURVES_REREAD)
-    read = [(result, forward_curve(result, options)) for result in ordered]
-    curves = [curve for _, curve in read if curve]
-    if count_temperatures(curves) < 2:
+    iv = sorted(iv, key=temperature_of)
+    warm = [result for result in iv if temperature_of(result) > COLDEST_K - 1]
+    cold = len(iv) - len(warm) if count_temperatures(map(temperature_of, warm)) > FEWEST_TEMPERATURES else 0
+    read = {result: forward_curve(result, options) for result in _thinned(iv[cold:], 2 * MOST_CURVES)}
+    usable = _thinned([result for result in read if read[result]], MOST_CURVES)
+    curves = every = [curve for result in usable if (curve := read[result])]
+    if count_temperatures(map(temperature_of, usable)) < 2:
         return None
-    curves, left_out = _thinned(curves, [curve.temperature_K for curve in curves]), []
     for _ in range(MOST_OUTLIERS):
-        if outlier := _outlier(curves):
-            left_out.append(outlier)
-            curves.remove(outlier)
+        curves = _without_outlier(curves)
     fit = _fit(curves, cv, options)
-    unusable = tuple(result for result, curve in read if curve is None)
-    return replace(fit, left_out=tuple(left_out), unusable=unusable, too_cold=tuple(too_cold))
+    for _ in range(MOST_OUTLIERS + 1):
+        misses = fit.curve_misfits
+        others = [curve for curve in fit.curves if curve is not fit.curves[misses.argmax()]]
+        if not misses.max() > HOPELESS_MISS or _count(others) < FEWEST_TEMPERATURES:
+            break
+        fit = _fit(others, cv, options)
+    return replace(
+        fit,
+        left_out=tuple(curve for curve in every if curve not in fit.curves),
+        unusable_K=[temperature_of(result) for result in read if not read[result]],
+        too_cold_K=list(map(temperature_of, iv[:cold])),
+    )
 
 
-def refit(
-    fit: SeriesFit, cv: Sequence[CurveResult], options: Options, without: Sequence[ForwardCurve] = ()
-) -> SeriesFit:
-    """The same curves with other options, or with some more of them left out."""
-    new = _fit([curve for curve in fit.curves if curve not in without], cv, options)
-    return replace(new, left_out=(*fit.left_out, *without), unusable=fit.unusable, too_cold=fit.too_cold)
-
-
-def count_temperatures(curves: Sequence[ForwardCurve]) -> int:
-    """How many different temperatures these curves have."""
-    return len(temperature_groups([curve.temperature_K for curve in curves]))
-
-
-def _nearest_room(temperatures_K: Sequence[float]) -> int:
-    return int(np.abs(np.array(temperatures_K) - QUOTED_NEAR_K).argmin())
-
-
-def _thinned(items: Sequence[Item], temperatures_K: Sequence[float], most: int = MOST_CURVES) -> list[Item]:
+def _thinned(results: Sequence[CurveResult], most: int) -> list[CurveResult]:
     """Evenly spaced ones, with both ends and the one nearest to 300 K."""
-    if not items:
-        return []
-    return [items[k] for k in np.union1d(evenly(len(items), most), [_nearest_room(temperatures_K)])]
+    nearest = np.argsort([abs(temperature_of(result) - QUOTED_NEAR_K) for result in results], kind="stable")[
+        :1
+    ]
+    return [results[k] for k in np.union1d(evenly(len(results), most), nearest)]
+
+
+def _count(curves: Sequence[ForwardCurve]) -> int:
+    return count_temperatures(curve.temperature_K for curve in curves)
 
 
 def _fit(curves: Sequence[ForwardCurve], cv: Sequence[CurveResult], options: Options) -> SeriesFit:
-    """Integrates the law over these curves. Where it fits poorly, the noise is scaled up to match."""
-    at = _nearest_room([curve.temperature_K for curve in curves])
-    inputs = inputs_of([curve.result for curve in curves], cv, options, curves[at].temperature_K)
-    law = law_of([curve.tangent for curve in curves], inputs, at)
-    allowed = _allowed(law, options.model)
-    posterior, factor = integrate(law, allowed), 1.0
-    if (misfit := posterior.weight @ posterior.chi_squares / law.votes.sum()) > POOR_FIT:
-        factor = math.sqrt(misfit)
-        posterior = integrate(replace(law, noise=factor * law.noise), allowed)
+    at = int(np.argmin([abs(curve.temperature_K - QUOTED_NEAR_K) for curve in curves]))
+    inputs, allowed = inputs_of(curves[0].result.curve, cv, options, curves[at].temperature_K), np.array(True)
+    posterior, factor = _integrated(law_of([curve.tangent for curve in curves], inputs, at), allowed)
     return SeriesFit(
         curves=tuple(curves), inputs=inputs, posterior=posterior, allowed=allowed, noise_factor=factor
     )
 
 
-def _allowed(law: Law, model: str | None) -> BoolArray:
-    """The candidates with this model's shapes, or a uniform barrier if it has none, and its interface."""
-    if model is None:
-        return np.array(True)
-    owner = model if MODELS[model].shapes else "ideal"
-    shapes = along(SHAPE_AXIS, [name == owner for name, _ in law.shapes])
-    is_layer = model == "interfacial_layer"
-    interfaces = along(
-        INTERFACE_AXIS, [row.is_layer if is_layer else not any(row.attenuation) for row in INTERFACES]
-    )
-    return (shapes * interfaces)[..., 0] > 0
+def _integrated(law: Law, allowed: BoolArray) -> tuple[Posterior, float]:
+    """The posterior, and the factor by which the noise was scaled up to match a poor fit."""
+    posterior = integrate(law, allowed)
+    if (misfit := posterior.weight @ posterior.chi_squares / law.votes.sum()) > POOR_FIT:
+        return integrate(replace(law, noise=math.sqrt(misfit) * law.noise), allowed), math.sqrt(misfit)
+    return posterior, 1.0
 
 
-def _outlier(curves: Sequence[ForwardCurve]) -> ForwardCurve | None:
-    """The curve whose barrier lies furthest off a smooth line through the others, if that is far.
+def _without_outlier(curves: list[ForwardCurve]) -> list[ForwardCurve]:
+    """Leaves out the curve whose barrier lies furthest off a smooth line through the others, if that is far.
 
     The line is a + b·T + c/T, which every mechanism follows closely. A wrong temperature is the usual cause.
     """
-    if count_temperatures(curves) < FEWEST_TEMPERATURES + 2:
-        return None
+    if _count(curves) < FEWEST_TEMPERATURES + 2:
+        return curves
     warmer = np.array([curve.temperature_K for curve in curves]) / QUOTED_NEAR_K
-    level_eV = np.array([apparent_barrier_eV(curve.tangent, 0.0) for curve in curves])
-    design = np.array([np.ones_like(warmer), warmer, 1 / warmer]).T
-    hat = design @ np.linalg.pinv(design)
-    residual_eV = level_eV - hat @ level_eV
+    level_eV = np.array([curve.tangent.barrier_eV(0.0) for curve in curves])
+    line = fit_linear([1.0, warmer, 1 / warmer], level_eV, 1.0)
     # Externally studentised residuals.
-    own_eV2 = residual_eV**2 / np.maximum(1 - hat.diagonal(), 1e-6)
+    own_eV2 = line.residuals**2 / (1 - (line.influence * [warmer**0, warmer, 1 / warmer]).sum(axis=0))
     worst = int(own_eV2.argmax())
-    others_eV2 = (residual_eV @ residual_eV - own_eV2[worst]) / (len(curves) - 4)
+    others_eV2 = (line.residuals @ line.residuals - own_eV2[worst]) / (line.freedom - 1)
     is_far = own_eV2[worst] > max(OUTLIER_EV**2, OUTLIER_SIGMAS**2 * others_eV2)
-    return curves[worst] if is_far else None
+    return [curve for curve in curves if not (is_far and curve is curves[worst])]

@@ -18,13 +18,13 @@ _OF_THE_MECHANISM = {
 LEAST_SPOKEN_RISE_EV = 0.005
 
 
-def statement(fit: SeriesFit, naming: Naming, found: Parameters, misfit: float, imposed: str | None) -> str:
+def statement(fit: SeriesFit, naming: Naming, found: Parameters, imposed: str | None) -> str:
     """`imposed` is the model that the user chose, if any."""
     return " ".join(
         [
             _barriers(fit, found),
             _difference(found),
-            _mechanism(fit, naming, found, misfit, imposed),
+            _mechanism(fit, naming, found, imposed),
             "The mean zero-bias barrier, before image-force lowering and extrapolated to 0 K on a straight "
             f"line, is {_text(found['phi_b0_eV'])} eV.",
             "Each ± is one standard uncertainty, systematic parts included.",
@@ -74,10 +74,10 @@ def _difference(found: Parameters) -> str:
     return sentence + "."
 
 
-def _mechanism(fit: SeriesFit, naming: Naming, found: Parameters, misfit: float, imposed: str | None) -> str:
+def _mechanism(fit: SeriesFit, naming: Naming, found: Parameters, imposed: str | None) -> str:
     low_K, high_K = fit.law.temperature_K[[0, -1]]
     subject = f"From {low_K:.0f} to {high_K:.0f} K, the {len(fit.curves)} forward I–V curves used"
-    percent = f"{float(f'{100 * misfit:.2g}'):g} %"
+    percent = f"{float(f'{100 * fit.misfit:.2g}'):g} %"
     if imposed or naming.is_sure:
         details = [
             f"{words} {_text(estimate, factor)}{unit}"

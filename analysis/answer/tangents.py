@@ -62,6 +62,23 @@ class Tangent:
     def log_is(self) -> float:
         return self.log_emitted - self.junction_V / self.slope_V
 
+    @property
+    def barrier_sigmas(self) -> tuple[float, float]:
+        """Those of `barrier_eV`, and of its slope dφ/dV = 1 − 1/n."""
+        return self.kt_eV * self.log_emitted_sigma, self.slope_sigma_V / self.slope_V / self.n
+
+    def barrier_eV(self, log_sa_star: float) -> float:
+        """The barrier that plain emission needs at the tangent's own junction voltage."""
+        return (
+            self.kt_eV * (log_sa_star + 2 * math.log(self.temperature_K) - self.log_emitted) + self.junction_V
+        )
+
+    def lowered_current_A(self, level_eV: float, slope: float) -> FloatArray:
+        """The current at the window's points, for a barrier that is lower by this level and slope."""
+        junction_V = self.voltage_V - self.current_A * self.rs_ohm
+        lower_eV = level_eV + slope * (junction_V - self.junction_V)
+        return self.current_at_A(junction_V) * np.exp(lower_eV / self.kt_eV) + self.leak_A
+
     def current_at_A(self, junction_V: FloatArray) -> FloatArray:
         return np.exp(self.log_is + junction_V / self.slope_V) * -np.expm1(-junction_V / self.slope_V)
 

@@ -1,7 +1,7 @@
 """One sample's curves sorted into temperatures, and the Richardson line through them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +48,11 @@ def temperature_groups(temperatures_K: Sequence[float]) -> list[list[int]]:
         else:
             groups.append([index])
     return groups
+
+
+def count_temperatures(temperatures_K: Iterable[float]) -> int:
+    """How many of these differ by more than drift."""
+    return len(temperature_groups(list(temperatures_K)))
 
 
 def diode_curves(results: Sequence[CurveResult]) -> list[list[CurveResult]]:

@@ -24,7 +24,6 @@ _FAR_SCORE = 3.5  # robust standard deviations, as for a batch's outliers
 _LEAST_FAR_RATIO = 1.5  # a diode nearer to the fit than this factor cannot spoil it
 _NEGATIVE_SIGMAS = 3.0  # a part that is so far below zero refutes the model
 _REACH_SLACK = 0.005  # a measured voltage may fall this share short of the level that was set
-_ITERATIONS = 30
 
 # Each part's name, and the power of the area by which an error in the areas moves it.
 _CURRENT_PARTS = {"j_area_A_cm2": 1.0, "j_edge_A_cm": 0.5}
@@ -190,22 +189,12 @@ def _near_their_size(log_densities: FloatArray, sizes: np.ndarray) -> np.ndarray
 
 
 def _fit_logarithm(design: FloatArray, values: FloatArray) -> FloatArray:
-    """The coefficients c that minimise Σ ln²(value/(design·c)), by Gauss–Newton steps from the area alone."""
-    coefficients = np.zeros(design.shape[1])
-    coefficients[0] = np.exp(np.mean(np.log(values / design[:, 0])))
+    """The coefficients c that minimise Σ ln²(value/(design·c)), starting from the area alone."""
+    from scipy.optimize import least_squares  # slow to import, and most batches have one size
 
-    def cost(trial: FloatArray) -> float:
-        model = design @ trial
-        return float(np.sum(np.log(values / model) ** 2)) if (model > 0).all() else math.inf
-
-    for _ in range(_ITERATIONS):
-        model = design @ coefficients
-        jacobian = design / model[:, None]
-        scales = np.linalg.norm(jacobian, axis=0)
-        step = np.linalg.lstsq(jacobian / scales, np.log(values / model))[0] / scales
-        trials = (coefficients + step / 2**halvings for halvings in range(_ITERATIONS))
-        present = cost(coefficients)
-        if (better := next((trial for trial in trials if cost(trial) < present), None)) is None:
-            break
-        coefficients = better
-    return coefficients
+    alone = np.exp(np.mean(np.log(values[:, None] / design), axis=0))  # each part, if it were the only one
+    with np.errstate(invalid="ignore"):  # the solver shortens a step that makes the model negative
+        shares = least_squares(
+            lambda shares: np.log(design @ (shares * alone) / values), np.eye(len(alone))[0], gtol=None
+        )
+    return shares.x * alone

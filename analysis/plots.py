@@ -7,7 +7,7 @@ from .details import FitDetails
 from .fitting.light import WEAK_LIGHT
 from .fitting.noise import CLEAR_FLOORS
 from .fitting.points import LARGEST_READING, MIN_POINTS
-from .results import CurveResult, Plot, Trace
+from .results import CurveResult, Plot, Trace, plot_of
 
 
 def curve_plots(result: CurveResult) -> tuple[Plot, ...]:
@@ -49,14 +49,8 @@ def _curve_plot(result: CurveResult) -> Plot:
         traces.append(Trace("Not fitted", voltage_V[excluded], shown_A[excluded], "excluded"))
     if flagged.any():
         by_user = any(notice.code == "points_excluded" for notice in curve.notices)
-        traces.append(
-            Trace(
-                "Flagged or excluded" if by_user else "Flagged",
-                voltage_V[flagged],
-                shown_A[flagged],
-                "flagged",
-            )
-        )
+        label = "Flagged or excluded" if by_user else "Flagged"
+        traces.append(Trace(label, voltage_V[flagged], shown_A[flagged], "flagged"))
     if result.model is not None and drawable.any():
         line_A = result.model if lit else np.abs(result.model)
         # Beyond the data's own range the line would only stretch the axis.
@@ -99,11 +93,5 @@ def _residual_plot(result: CurveResult, model_A: FloatArray, fitted: BoolArray) 
         if np.count_nonzero(fitted & ~clear) > 1:
             title += ", above the noise floor"
     zero = Trace("Fit", np.array([voltage_V.min(), voltage_V.max()]), np.zeros(2), "line")
-    return Plot(
-        name="residuals",
-        title=title,
-        x_label="Voltage (V)",
-        y_label=label,
-        traces=(Trace("Measured", voltage_V, residual), zero),
-        forward_sign=result.forward_sign,
-    )
+    traces = Trace("Measured", voltage_V, residual), zero
+    return plot_of("residuals", title, ("Voltage (V)", label), *traces, forward_sign=result.forward_sign)

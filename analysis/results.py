@@ -312,7 +312,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Estimate):
         if not math.isfinite(value.value):
             return None
-        return _plain(vars(value))
+        # Not `vars`, which would leave a dictionary attached to each of a long run's many estimates.
+        return _plain(
+            {"value": value.value, "sigma": value.sigma, "total": value.total, "budget": value.budget}
+        )
     if isinstance(value, Notice):
         return {"code": value.code, "message": value.message, "severity": value.severity}
     if isinstance(value, MethodResult | Answer):

@@ -121,7 +121,7 @@ def main(count: int = 40, first: int = 1000) -> bool:
     )
     print("|---" * 10 + "|")
     shares = {kind: row(kind, [diode(kind, first + seed) for seed in range(count)]) for kind in EVEN + UNEVEN}
-    return np.mean([shares[kind] for kind in EVEN]) >= 0.9
+    return bool(np.mean([shares[kind] for kind in EVEN]) >= 0.9)
 
 
 if __name__ == "__main__":

@@ -200,7 +200,8 @@ def _dopings(inputs: Inputs) -> tuple[FloatArray, Values, Values]:
         prior = np.exp(-(sigmas**2) / 2) + 0.01  # the tails allow for a wafer's data sheet that is far off
         return given_cm3 * np.exp(GIVEN_DOPING_LOG_SIGMA * sigmas), prior, GIVEN_DOPING_LOG_SIGMA
     # In even steps of the sixth root, which are closer where tunnelling makes the law change quickly.
-    log_doping = 6 * np.log(np.linspace(*np.power(DOPING_RANGE_CM3, 1 / 6), 11))
+    lowest, highest = np.power(DOPING_RANGE_CM3, 1 / 6)
+    log_doping = 6 * np.log(np.linspace(lowest, highest, 11))
     width, log_doping = along(DOPING_AXIS, np.gradient(log_doping)), along(DOPING_AXIS, log_doping)
     prior = width * np.exp(-(((log_doping - np.log(USUAL_DOPING_CM3)) / USUAL_DOPING_LOG_SIGMA) ** 2) / 2)
     return np.exp(log_doping), prior, width / 2

@@ -117,11 +117,11 @@ def _barrier(fit: SeriesFit, factors: Mapping[str, Values], reading: FloatArray 
     `reading` holds the weight that each curve's barrier has in it. By default only the quoted curve counts.
     """
     law, posterior, estimate = fit.law, fit.posterior, fit.posterior.estimate(factors)
-    reading = np.eye(len(fit.curves))[law.at] if reading is None else reading
+    weights = np.eye(len(fit.curves))[law.at] if reading is None else reading
     uneven_eV = posterior.estimate(law.at_zero_bias("unevenness")).value
     effects_eV = sum(np.asarray(law.term(name).at_zero) for name in EFFECTS)
     image_eV = posterior.weight @ posterior.each(np.asarray(law.term("image").at_zero))[:, law.at]
-    field_eV = max(-posterior.weight @ posterior.each(effects_eV) @ reading, -image_eV)
+    field_eV = max(-posterior.weight @ posterior.each(effects_eV) @ weights, -image_eV)
     field_allowance_eV = LARGEST_FIELD_ALLOWANCE_EV * math.tanh(
         FIELD_SHARE * field_eV / LARGEST_FIELD_ALLOWANCE_EV
     )

@@ -27,7 +27,7 @@ def method_result(
     log_is: Estimate,
     rs_ohm: Estimate | str,
     *plots: Plot,
-    extra: Findings | None = None,
+    extra: Mapping[str, Estimate | str] | None = None,
     notices: Sequence[Notice] = (),
     details: Mapping[str, Any] | None = None,
 ) -> MethodResult:

@@ -14,7 +14,7 @@ Column = FloatArray | float
 SIGNIFICANT_SIGMAS = 3.0  # noise alone gets this far once in 370 times
 
 
-def solve_stack(columns: Sequence[Column], y: FloatArray, sigma: Column) -> FloatArray:
+def solve_stack(columns: Sequence[Column], y: Column, sigma: Column) -> FloatArray:
     """Coefficients c that minimise Σ((y − Σ c_k·column_k)/sigma)², summed over the last axis.
 
     Leading axes are independent problems. The result has the coefficient first, so it unpacks.

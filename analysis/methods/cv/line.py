@@ -121,7 +121,9 @@ def _scored(fit: LinearFit, y: FloatArray, penalty: float) -> Model:
     """Scores a fit by −2·ln(likelihood) for a noise of unknown size, plus the penalty."""
     squares = fit.residuals @ fit.residuals + len(y) * np.sum((LEAST_MISFIT * y / fit.sigma) ** 2)
     correlation, freedom = max(fit.residuals[1:] @ fit.residuals[:-1] / squares, 0.0), len(y) - 2
-    return Model(Line.of(fit), freedom * np.log(squares) + penalty, -freedom * np.log1p(-(correlation**2)))
+    return Model(
+        Line.of(fit), freedom * float(np.log(squares)) + penalty, -freedom * math.log1p(-(correlation**2))
+    )
 
 
 def _with_term(fit: LinearFit, y: FloatArray, usual: float, taken_off: float = 0.0) -> Model:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...options import Options
 from ...results import CurveResult, Estimate, Findings, MethodResult, Plot, Trace, reasons_of, values_of
 from ...uncertainty import exponential, propagated, with_total
 from ..common.guard import BREAKDOWN_REASON, NotApplicable, expected_sa_star_A_K2, reason_for
-from ..common.regression import LinearFit, fit_linear, line_plot
+from ..common.regression import SIGNIFICANT_SIGMAS, LinearFit, fit_linear, line_plot
 
 SAME_TEMPERATURE_K = 1.0
 # Methods that go back to the points read at most this many curves, so that long runs stay quick.
@@ -86,7 +87,11 @@ class TemperatureTable:
     value: FloatArray
     sigma: FloatArray
     curves: int
-    left_out: tuple[str, ...] = ()  # why, for each curve that gave no value
+    notices: tuple[Notice, ...]  # of the curves that gave no value
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {"temperatures_K": self.temperature_K, "curves_used": self.curves}
 
     @property
     def beta_per_V(self) -> FloatArray:
@@ -116,13 +121,13 @@ def read_each(results: Sequence[CurveResult], read: Callable[[CurveResult], Esti
     total = np.bincount(group, weight)
     mean = np.bincount(group, weight * value) / total
     disagreement = np.bincount(group, weight * (value - mean[group]) ** 2) / np.maximum(count - 1, 1)
-    return TemperatureTable(
+    messages = (f"{len(left_out)} of {len(results)} curves were left out: {why}." for why in left_out[:1])
+    notices = tuple(Notice("curves_left_out", message) for message in messages)
+    mean_K, mean_sigma = (
         total / np.bincount(group, weight / temperature_K),
-        mean,
         np.sqrt(np.maximum(disagreement, 1) / total),
-        len(rows),
-        tuple(left_out),
     )
+    return TemperatureTable(mean_K, mean, mean_sigma, len(rows), notices)
 
 
 def fitted(result: CurveResult, name: str) -> Estimate:
@@ -162,9 +167,13 @@ def fit_over_temperature(
 
 
 def richardson_line(
-    readings: TemperatureTable, curve: Curve, options: Options, name: str, title: str, y_label: str
+    results: Sequence[CurveResult], read: Callable[[CurveResult], Estimate], options: Options, *words: str
 ) -> MethodResult:
-    """φ and S·A* from readings that follow ln(S·A*) − φ·q/kT. `curve` gives the area and material."""
+    """φ and S·A* from the readings of the curves, which follow ln(S·A*) − φ·q/kT.
+
+    `words` are the plot's name, title and y label.
+    """
+    readings, curve = read_each(results, read), results[0].curve
     fit = fit_over_temperature([1.0, -readings.beta_per_V], readings.value, readings.sigma)
     log_sa_star, barrier = fit.estimate(0), fit.estimate(1)
     if not barrier.value > 0:
@@ -184,17 +193,9 @@ def richardson_line(
     return MethodResult(
         parameters=values_of(found),
         null_reasons=reasons_of(found),
-        warnings=(
-            *curvature_notices(readings),
-            *_prefactor_notices(log_sa_star, curve),
-            *left_out_notices(readings),
-        ),
-        details={
-            "temperatures_K": readings.temperature_K,
-            "curves_used": readings.curves,
-            "log_sa_star": log_sa_star,
-        },
-        plots=(richardson_plot(name, title, y_label, readings, fit),),
+        warnings=(*curvature_notices(readings), *_prefactor_notices(log_sa_star, curve), *readings.notices),
+        details={**readings.details, "log_sa_star": log_sa_star},
+        plots=(richardson_plot(readings, fit, *words),),
     )
 
 
@@ -206,7 +207,7 @@ def richardson_constant(sa_star: Estimate, area_cm2: float | None, area_sigma: f
     return with_total(propagated(sa_star, value, 1 / area_cm2), area=value * area_sigma)
 
 
-def richardson_plot(name: str, title: str, y_label: str, readings: TemperatureTable, fit: LinearFit) -> Plot:
+def richardson_plot(readings: TemperatureTable, fit: LinearFit, name: str, title: str, y_label: str) -> Plot:
     """The readings against 1000/T, with their fit of ln(S·A*) and φ."""
     points = Trace("curves", 1000 / readings.temperature_K, readings.value, y_sigma=readings.sigma)
     line = fit.coefficients * [1, -1 / (1000 * BOLTZMANN_EV_PER_K)]
@@ -225,10 +226,10 @@ def curvature_notices(readings: TemperatureTable) -> tuple[Notice, ...]:
     )
     noise = math.hypot(cold.sigma or 0.0, hot.sigma or 0.0)
     # With four points the bend itself makes most of each half's scatter.
-    significance = 2 if count == 4 else 3
-    if abs(hot.value - cold.value) <= max(
-        CURVED_SHARE * abs(hot.value + cold.value) / 2, significance * noise
-    ):
+    least_eV = max(
+        CURVED_SHARE * abs(hot.value + cold.value) / 2, (SIGNIFICANT_SIGMAS - (count == 4)) * noise
+    )
+    if abs(hot.value - cold.value) <= least_eV:
         return ()
     cause = (
         "An uneven barrier does this, and so does tunnelling when cold"
@@ -254,12 +255,3 @@ def _prefactor_notices(log_sa_star: Estimate, curve: Curve) -> tuple[Notice, ...
         "with temperature or is uneven, or the area is wrong; do not quote it as a Richardson constant."
     )
     return (Notice("unexpected_richardson_constant", message),)
-
-
-def left_out_notices(readings: TemperatureTable) -> tuple[Notice, ...]:
-    """Say which curves a method could not use."""
-    if not readings.left_out:
-        return ()
-    count = len(readings.left_out)
-    message = f"{count} of {count + readings.curves} curves were left out: {readings.left_out[0]}."
-    return (Notice("curves_left_out", message),)

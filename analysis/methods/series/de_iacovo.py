@@ -18,7 +18,7 @@ from ..common.outcome import shown_resistance
 from ..common.regression import SIGNIFICANT_SIGMAS, solve_stack
 from ..common.survey import FEWEST_POINTS, Survey, Window, in_window, whole_branch
 from ..single_curve.chords import cheung_line, chords
-from .by_temperature import DEFAULTS, diode_curves, evenly, read_each, richardson_line, thinned
+from .by_temperature import DEFAULTS, diode_curves, evenly, richardson_line, thinned
 
 MOST_CURVES_DRAWN, MOST_TABLE_POINTS = 6, 50
 TOP_SHARE = 0.4  # of the highest current; an n that changes with bias may settle above it
@@ -58,7 +58,7 @@ def de_iacovo(results: Sequence[CurveResult], *, options: Options = DEFAULTS) ->
         return Estimate(steps.log_is.value - 2 * math.log(steps.seen.temperature_K), steps.log_is.sigma)
 
     words = "de_iacovo", "Corrected Richardson plot", "ln(I/T²) − ln[exp(qV_d/nkT) − 1]"
-    line = richardson_line(read_each(curves, ordinate), curves[0].curve, options, *words)
+    line = richardson_line(curves, ordinate, options, *words)
     barrier, log_sa_star = line.parameters["phi_b0_eV"], line.details["log_sa_star"].value
     assert barrier is not None
     log_is = np.array(
@@ -150,7 +150,7 @@ def _plots(done: Sequence[CurveSteps], log_is: FloatArray, rows: Sequence[dict[s
     ideality, rebuilt, measured, x_label = [], [], [], "Forward voltage (V)"
     for index in evenly(len(done), MOST_CURVES_DRAWN):
         (seen, rs_ohm, n, *_), points = done[index], done[index].shown
-        model = DiodeEquation(log_is[index], 1 / (n.value * seen.thermal_V), max(rs_ohm.value, 0.0))
+        model = DiodeEquation(float(log_is[index]), 1 / (n.value * seen.thermal_V), max(rs_ohm.value, 0.0))
         label = f"{seen.temperature_K:.4g} K"
         ideality.append(Trace(label, points.voltage_V, rows[index]["local_ideality"]["n"], "line"))
         rebuilt.append(Trace(label, points.voltage_V, model.current_A(points.voltage_V), "line"))

@@ -9,10 +9,10 @@ from ...results import CurveResult, Estimate, MethodResult, Trace
 from ...uncertainty import with_total
 from ..common.guard import NotApplicable, expected_sa_star_A_K2, guarded, missing_emission_constants
 from ..common.regression import line_plot
+from ..single_curve.corrected_barriers import LARGEST_N
 from .by_temperature import DEFAULTS, fit_over_temperature
 
 IMAGE_FORCE_N, IMAGE_FORCE_N_SIGMA = 1.01, 0.01  # what the image force alone gives, from 1e15 to 1e17 cm⁻³
-LARGEST_N = 1.3  # beyond it the line bends
 FEWEST_CURVES = 3
 LEAST_N_RANGE = 0.02
 # Noise moves one curve's φ and n along a line of the same kind, so n must vary by far more than its noise.

@@ -27,7 +27,7 @@ from .by_temperature import (
 )
 
 SATO_LARGEST_N = 1.95
-TRIES_FROM_EACH_END = 6
+MOST_CURVES_AT_ENDS = 8  # that are tried or read, since each takes time
 
 
 @guarded
@@ -39,14 +39,8 @@ def richardson(results: Sequence[CurveResult], *, options: Options = DEFAULTS) -
     Manificier et al. (1988), section I.
     """
     curves = [result for group in diode_curves(results) for result in group]
-    return richardson_line(
-        read_each(curves, fitted_ordinate),
-        curves[0].curve,
-        options,
-        name="richardson",
-        title="Richardson plot",
-        y_label="ln(I_s/T²), I_s in A and T in K",
-    )
+    words = "richardson", "Richardson plot", "ln(I_s/T²), I_s in A and T in K"
+    return richardson_line(curves, fitted_ordinate, options, *words)
 
 
 @guarded
@@ -59,17 +53,11 @@ def manificier_2t(results: Sequence[CurveResult], *, options: Options = DEFAULTS
     """
     groups = diode_curves(results)
     ordinate = functools.cache(_manificier_ordinate)
-    ends = [_first_with_maxima(order[:TRIES_FROM_EACH_END], ordinate) for order in (groups, groups[::-1])]
+    ends = [_first_with_maxima(order[:MOST_CURVES_AT_ENDS], ordinate) for order in (groups, groups[::-1])]
     if ends[0] is ends[1]:
         raise NotApplicable("Manificier's F has maxima at only one temperature")
-    result = richardson_line(
-        read_each(thinned(ends, 8), ordinate),
-        ends[0][0].curve,
-        options,
-        name="manificier_2t",
-        title="Manificier's two temperatures",
-        y_label="ln(I_M/T²) − 1 − qF_M/nkT",
-    )
+    words = "manificier_2t", "Manificier's two temperatures", "ln(I_M/T²) − 1 − qF_M/nkT"
+    result = richardson_line(thinned(ends, MOST_CURVES_AT_ENDS), ordinate, options, *words)
     # Two points always lie on a line; the temperatures between them can still show that it is wrong.
     between = [result for group in groups for result in group if result.parameters.get("is_A")]
     doubts = curvature_notices(read_each(between, fitted_ordinate)) if len(groups) > 2 else ()
@@ -104,15 +92,8 @@ def sato(results: Sequence[CurveResult], *, options: Options = DEFAULTS) -> Meth
     out, so that n may change with temperature. Valid for n < 2 and a sweep that passes the knee.
     Sato and Yasumura (1985), as given by Tsukanov et al. (2021), section III.D.
     """
-    curves = thinned(diode_curves(results))
-    return richardson_line(
-        read_each(curves, _sato_ordinate),
-        curves[0].curve,
-        options,
-        name="sato",
-        title="Sato plot",
-        y_label="(2 − F₂)/n − 1",
-    )
+    words = "sato", "Sato plot", "(2 − F₂)/n − 1"
+    return richardson_line(thinned(diode_curves(results)), _sato_ordinate, options, *words)
 
 
 def _sato_ordinate(result: CurveResult) -> Estimate:

@@ -11,7 +11,7 @@ from ...options import Options
 from ...results import CurveResult, Estimate, Findings, MethodResult, Plot, Trace, reasons_of, values_of
 from ...uncertainty import exponential, power_law, propagated, with_total
 from ..common.guard import NotApplicable, expected_sa_star_A_K2, guarded, missing_emission_constants
-from ..common.regression import LinearFit, line_plot
+from ..common.regression import SIGNIFICANT_SIGMAS, LinearFit, line_plot
 from .by_temperature import (
     DEFAULTS,
     TemperatureTable,
@@ -19,7 +19,6 @@ from .by_temperature import (
     fit_over_temperature,
     fitted,
     fitted_ordinate,
-    left_out_notices,
     read_each,
     richardson_plot,
 )
@@ -28,7 +27,7 @@ POOR_GAUSSIAN_EV = 0.02
 WIDEST_SHARE = 0.1
 FEWEST_WITHOUT_AREA = 4  # temperatures, for three unknowns and a check
 # The curves refute the nominal S·A* if they lie on a parabola, to this much in ln I_s, that is far from it.
-SMOOTH_SCATTER, REFUTED_SIGMAS = 0.15, 3.0
+SMOOTH_SCATTER = 0.15
 NO_SPREAD = "the apparent barrier does not fall on cooling by more than S·A* explains"
 X_LABEL = "q/2kT (1/V)"
 
@@ -55,7 +54,7 @@ def werner_guttler(results: Sequence[CurveResult], *, options: Options = DEFAULT
     mean, variance = (_with_budget(fit, index, readings, options) for index in (0, 1))
     if nominal is None and not (mean.sigma or 0.0) < WIDEST_SHARE * mean.value:
         raise NotApplicable(f"the Richardson plot alone shows no clear spread; {missing}")
-    notices = [*_gaussian_notices(fit, apparent_eV, beta), *left_out_notices(readings)]
+    notices = [*_gaussian_notices(fit, apparent_eV, beta), *readings.notices]
     if nominal is not None and log_sa_star != math.log(nominal):
         message = (
             f"The curves need {math.exp(log_sa_star) / nominal:.2g} times the S·A* of the area and "
@@ -75,12 +74,7 @@ def werner_guttler(results: Sequence[CurveResult], *, options: Options = DEFAULT
         parameters=values_of(found),
         null_reasons=reasons_of(found),
         warnings=tuple(notices),
-        details={
-            "temperatures_K": readings.temperature_K,
-            "curves_used": readings.curves,
-            "apparent_barrier_eV": apparent_eV,
-            "variance_eV2": variance,
-        },
+        details={**readings.details, "apparent_barrier_eV": apparent_eV, "variance_eV2": variance},
         plots=(barrier_plot, *ideality_plots, plot),
     )
 
@@ -96,7 +90,9 @@ def _gaussian_fit(
         own = free.estimate(2)
         allowed = math.hypot(own.sigma or 0.0, options.area_relative_sigma, options.richardson_relative_sigma)
         is_smooth = np.median(free.sigma) < SMOOTH_SCATTER
-        if nominal is None or (is_smooth and abs(own.value - math.log(nominal)) > REFUTED_SIGMAS * allowed):
+        if nominal is None or (
+            is_smooth and abs(own.value - math.log(nominal)) > SIGNIFICANT_SIGMAS * allowed
+        ):
             return free, own.value
     log_nominal = math.log(nominal or math.nan)
     return fit_over_temperature(columns, readings.value - log_nominal, readings.sigma), log_nominal
@@ -142,9 +138,10 @@ def _modified_richardson(readings: TemperatureTable, variance: Estimate) -> tupl
     log_sa_star = propagated(variance, own.value, float(fit.influence[0] @ beta**2) / 2)
     parts = {cause: shift for cause, shift in log_sa_star.budget.items() if cause != "statistics"}
     sigma = math.hypot(own.sigma or 0.0, log_sa_star.sigma or 0.0)
-    title, y_label = "Modified Richardson plot", "ln(I_s/T²) − (qσ/kT)²/2"
-    plot = richardson_plot("werner_guttler_richardson", title, y_label, corrected, fit)
-    return exponential(with_total(Estimate(own.value, sigma), **parts)), plot
+    words = "werner_guttler_richardson", "Modified Richardson plot", "ln(I_s/T²) − (qσ/kT)²/2"
+    return exponential(with_total(Estimate(own.value, sigma), **parts)), richardson_plot(
+        corrected, fit, *words
+    )
 
 
 def _ideality(curves: Sequence[CurveResult], options: Options) -> tuple[Findings, tuple[Plot, ...]]:
@@ -160,15 +157,11 @@ def _ideality(curves: Sequence[CurveResult], options: Options) -> tuple[Findings
         return dict.fromkeys(("rho2", "rho3_V"), str(reason)), ()
     x = readings.beta_per_V / 2
     fit = fit_over_temperature([-1.0, x], readings.value, readings.sigma)
-    rho2, rho3 = fit.estimate(0), fit.estimate(1)
-    title, points = (
-        "Ideality factor against temperature",
-        Trace("curves", x, readings.value, y_sigma=readings.sigma),
-    )
+    words = "werner_guttler_ideality", "Ideality factor against temperature", (X_LABEL, "1/n − 1")
     plot = line_plot(
-        "werner_guttler_ideality", title, (X_LABEL, "1/n − 1"), points, (-rho2.value, rho3.value)
+        *words, Trace("curves", x, readings.value, y_sigma=readings.sigma), fit.coefficients * [-1, 1]
     )
     # A thermometer that is off by δT makes each 1/n wrong by δT/T.
     shifts = fit.influence @ ((1 + readings.value) * options.temperature_sigma_K / readings.temperature_K)
-    rho2, rho3 = with_total(rho2, temperature=shifts[0]), with_total(rho3, temperature=shifts[1])
+    rho2, rho3 = (with_total(fit.estimate(index), temperature=shifts[index]) for index in (0, 1))
     return {"rho2": rho2, "rho3_V": rho3}, (plot,)

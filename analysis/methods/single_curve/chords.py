@@ -1,6 +1,6 @@
 """Derivatives from chords between groups of points, and the two methods that plot them."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,7 @@ def chord_ends(points: ForwardPoints, stack: ForwardPoints) -> tuple[ForwardPoin
     return means[:-1], means[1:]
 
 
-@dataclass(frozen=True, eq=False)
-class Chords:
+class Chords(NamedTuple):
     """Rises in V, ln I and I. Their ratios obey the differentiated diode law exactly, however long."""
 
     voltage_V: FloatArray

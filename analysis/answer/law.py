@@ -78,7 +78,6 @@ CV_PRIOR, CV_ERROR_EV, CV_ERROR_SIGMA_EV, CV_CHANGE_EV_PER_K = _columns(
 )
 
 GIVEN_DOPING_LOG_SIGMA = 0.4
-CV_DOPING_LOG_SIGMA = 0.15
 USUAL_DOPING_CM3, USUAL_DOPING_LOG_SIGMA, DOPING_RANGE_CM3 = 2e16, 2.5, (3e14, 1e19)
 # Relative sigmas of the three effects: the masses, permittivities and mobilities are rough.
 IMAGE_SIGMA, TUNNELLING_SIGMA, LOG_MOBILITY_SIGMA = 0.1, 0.2, 0.5
@@ -193,7 +192,7 @@ def _dopings(inputs: Inputs) -> tuple[FloatArray, Values, Values]:
     """The candidates' dopings, their priors, and the sigma of ln N around each."""
     given_cm3, measured = inputs.given_doping_cm3, inputs.cv_doping_cm3
     if measured:
-        log_sigma = GIVEN_DOPING_LOG_SIGMA if given_cm3 else CV_DOPING_LOG_SIGMA
+        log_sigma = GIVEN_DOPING_LOG_SIGMA if given_cm3 else (measured.total or 0.0) / measured.value
         return along(DOPING_AXIS, [given_cm3 or measured.value]), 1.0, log_sigma
     if given_cm3:
         sigmas = along(DOPING_AXIS, 2 * np.arange(-3, 4))

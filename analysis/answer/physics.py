@@ -11,6 +11,7 @@ import numpy as np
 
 from ..constants import BOLTZMANN_EV_PER_K, ELEMENTARY_CHARGE_C, VACUUM_PERMITTIVITY_F_PER_CM
 from ..curve import FloatArray
+from ..methods.common.default_fit import density_of_states_cm3
 from .inputs import Inputs
 
 E00_EV_CM15 = 1.857e-11  # E₀₀ = this × √(N/(m_r·ε_r)), with N in cm⁻³
@@ -23,7 +24,7 @@ _PLACES = np.linspace(0, 1, 49)  # places in the depletion layer, on a logarithm
 
 def fermi_depth_eV(inputs: Inputs, doping_cm3: FloatArray, temperature_K: FloatArray) -> FloatArray:
     """V_n = kT·[ln(N_c/N) − N/(√8·N_c)], with Joyce and Dixon's first correction for degeneracy."""
-    filling = doping_cm3 / (inputs.density_of_states_300K_cm3 * (temperature_K / 300) ** 1.5)
+    filling = doping_cm3 / density_of_states_cm3(inputs.density_of_states_300K_cm3, temperature_K)
     return -BOLTZMANN_EV_PER_K * temperature_K * (np.log(filling) + np.minimum(filling, 10) / np.sqrt(8))
 
 
@@ -66,16 +67,18 @@ def barrier_changes_eV(
     image_V_cm = ELEMENTARY_CHARGE_C / (
         16 * np.pi * image_permittivity(inputs) * VACUUM_PERMITTIVITY_F_PER_CM
     )
-    top_cm = np.minimum(np.sqrt(image_V_cm / field_V_cm), width_cm / 2)
-    for _ in range(3):  # the field at the top is a little weaker than at the metal
+    top_cm = np.zeros_like(width_cm)
+    for _ in range(4):  # the field at the top is a little weaker than at the metal
         top_cm = np.minimum(np.sqrt(image_V_cm / (field_V_cm * (1 - top_cm / width_cm))), width_cm / 2)
-    image_eV = depleted_V * (1 - (1 - top_cm / width_cm) ** 2) + image_V_cm / top_cm
 
+    def fall_eV(x_cm: FloatArray) -> FloatArray:
+        """How far the band's edge lies below the barrier's height, at the places on the last axis."""
+        return depleted_V[..., None] * (1 - (1 - x_cm / width_cm[..., None]) ** 2) + image_V_cm / x_cm
+
+    image_eV = fall_eV(top_cm[..., None])[..., 0]
     log_span = np.log(30 * width_cm / top_cm)[..., None]
-    x_cm = top_cm[..., None] / 30 * np.exp(log_span * _PLACES)
-    below_top_eV = (
-        depleted_V[..., None] * (1 - (1 - x_cm / width_cm[..., None]) ** 2) + image_V_cm / x_cm
-    ) - image_eV[..., None]
+    x_cm = width_cm[..., None] * np.exp(log_span * (_PLACES - 1))
+    below_top_eV = fall_eV(x_cm) - image_eV[..., None]
     depth_eV = np.maximum(depleted_V - image_eV, kt_eV)[..., None] * _DEPTHS
     height_eV = np.maximum(depth_eV[..., None] - np.maximum(below_top_eV, 0)[..., None, :], 0)
     action = (np.sqrt(height_eV) @ (x_cm * log_span * _PLACES[1])[..., None])[..., 0]
@@ -85,11 +88,8 @@ def barrier_changes_eV(
     through = ((flux[..., 1:] + flux[..., :-1]) * np.diff(depth_eV)).sum(axis=-1) / (2 * kt_eV)
     log_gain = peak + np.log(np.exp(-peak) + through)
 
-    warmer = temperature_K / 300
-    states_cm3 = inputs.density_of_states_300K_cm3 * warmer**1.5
+    states_cm3 = density_of_states_cm3(inputs.density_of_states_300K_cm3, temperature_K)
     emission_cm_s = inputs.richardson_A_cm2_K2 * temperature_K**2 / (ELEMENTARY_CHARGE_C * states_cm3)
-    mobility = transport.mobility_cm2_V_s / (
-        warmer**-MOBILITY_EXPONENT + (doping_cm3 / HALF_MOBILITY_CM3) ** 0.7
-    )
-    diffusion_eV = kt_eV * np.log1p(emission_cm_s / (mobility * field_V_cm))
+    scattering = (temperature_K / 300) ** -MOBILITY_EXPONENT + (doping_cm3 / HALF_MOBILITY_CM3) ** 0.7
+    diffusion_eV = kt_eV * np.log1p(emission_cm_s * scattering / (transport.mobility_cm2_V_s * field_V_cm))
     return np.array([-image_eV, -kt_eV * log_gain, diffusion_eV])

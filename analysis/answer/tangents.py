@@ -12,6 +12,7 @@ import numpy as np
 from ..branch import forward_branch
 from ..constants import thermal_voltage_V
 from ..curve import FloatArray
+from ..methods.common.survey import LEAST_NOISE
 from ..options import Options
 from ..results import CurveResult
 
@@ -19,7 +20,6 @@ FEWEST_POINTS = 5
 GROUP_WIDTH = 0.15  # in ln I; the mean of so narrow a group lies within 0.1 % of the curve
 WINDOW_WIDTH = math.log(300)  # in ln I
 LEAST_RISE = 1.5  # in ln I, for a window to say anything of the junction
-LEAST_NOISE = 0.001  # in ln I: no meter is more linear
 LOOSEST_SLOPE = 0.15  # relative sigma
 # A window may have a slope this much flatter, for each e-fold of current by which it lies higher, and still
 # be preferred. The field makes n rise about so fast, and low patches rule the foot of a curve.

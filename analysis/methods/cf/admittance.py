@@ -10,8 +10,8 @@ from ...details import CFDetails
 from ...options import Options
 from ...results import CurveResult, Estimate, Findings, Plot, Trace, plot_of, rejected_result, values_of
 from ...uncertainty import LIMIT_TO_SIGMA
-from ...units import format_quantity
 from ..common.curve_result import curve_result, reading_traces
+from ..common.guard import rounded
 from ..common.regression import SIGNIFICANT_SIGMAS, fit_linear
 from .circuit import WITH_BROAD_TRAP, WITH_TRAP, WITHOUT_TRAP, CircuitFit, Spectrum, admittance_S, junction_F
 
@@ -114,7 +114,7 @@ def _result(
     least_ohm = SIGNIFICANT_SIGMAS * math.hypot(fit.sigma("rs_ohm"), meter["rs_ohm"])
     found: Findings = {
         "capacitance_F": fit.estimate("capacitance_F"),
-        "rs_ohm": f"it is below {_rounded(least_ohm, 'Ω')}, the least that these frequencies can show",
+        "rs_ohm": f"it is below {rounded(least_ohm, 'Ω')}, the least that these frequencies can show",
         "rp_ohm": "no leakage shows" if spectrum.has_conductance else "the conductance was not recorded",
         "dispersion_percent": _dispersion_percent(spectrum, fit),
     }
@@ -146,7 +146,7 @@ def _narrow_range_notices(curve: Curve, spectrum: Spectrum) -> list[Notice]:
     low_Hz, high_Hz = spectrum.frequency_Hz.min(), spectrum.frequency_Hz.max()
     if high_Hz / low_Hz * MOST_RANGE_LOST >= np.nanmax(curve.swept) / curve.swept[curve.swept > 0].min():
         return []
-    span = f"{_rounded(low_Hz, 'Hz')} to {_rounded(high_Hz, 'Hz')}"
+    span = f"{rounded(low_Hz, 'Hz')} to {rounded(high_Hz, 'Hz')}"
     message = (
         f"Flagged readings were left out, so the results hold only from {span}. Check the diode for leakage."
     )
@@ -170,7 +170,7 @@ def _add_trap(spectrum: Spectrum, fit: CircuitFit, found: Findings) -> list[Noti
         found["capacitance_F"] = Estimate(top_F, top_F * math.sqrt(fit.squares / spectrum.count))
         message = (
             "The capacitance changes with frequency, but the step is not all in range. "
-            f"C is that at {_rounded(high_Hz, 'Hz')}. Widen the range, or change the temperature."
+            f"C is that at {rounded(high_Hz, 'Hz')}. Widen the range, or change the temperature."
         )
         return [Notice("step_out_of_range", message, caution=True)]
     found["trap_frequency_Hz"] = Estimate(trap_Hz, trap_Hz * fit.sigma("ln_trap_Hz"))
@@ -178,20 +178,16 @@ def _add_trap(spectrum: Spectrum, fit: CircuitFit, found: Findings) -> list[Noti
     if trap_F > fit.value("capacitance_F"):
         # A capacitor behind a resistance, beside a stray one, has exactly a trap's admittance.
         message = (
-            f"The step at {_rounded(trap_Hz, 'Hz')} takes most of the capacitance. A series resistance of "
-            f"{_rounded(1 / (math.tau * trap_Hz * trap_F), 'Ω')} beside a stray capacitance would look the "
+            f"The step at {rounded(trap_Hz, 'Hz')} takes most of the capacitance. A series resistance of "
+            f"{rounded(1 / (math.tau * trap_Hz * trap_F), 'Ω')} beside a stray capacitance would look the "
             "same: compare R_s from I–V, and measure the open correction."
         )
         return [Notice("trap_or_resistance", message, caution=True)]
     message = (
-        f"A trap responds to the AC signal up to {_rounded(trap_Hz, 'Hz')}. For the doping and the barrier, "
+        f"A trap responds to the AC signal up to {rounded(trap_Hz, 'Hz')}. For the doping and the barrier, "
         "measure C–V well above that."
     )
     return [Notice("trap", message)]
-
-
-def _rounded(value: float, unit: str) -> str:
-    return format_quantity(value, unit, digits=3)
 
 
 def cf_plots(result: CurveResult) -> tuple[Plot, ...]:

@@ -83,12 +83,18 @@ class Contact:
         return found
 
 
+def density_of_states_cm3(at_300K_cm3: float, temperature_K: Number) -> Number:
+    """N_c or N_v, which go as T^1.5."""
+    return at_300K_cm3 * (temperature_K / 300) ** 1.5
+
+
 def fermi_depth_eV(curve: Curve, temperature_K: float, doping_cm3: float) -> float | None:
-    """V_n = kT·ln(N_c/N), with N_c ∝ T^1.5. None if the material's N_c is not known."""
-    states_cm3 = curve.material and curve.material.density_of_states_300K_cm3
-    if not states_cm3:
+    """V_n = kT·ln(N_c/N). None if the material's N_c is not known."""
+    if not (states_cm3 := curve.material and curve.material.density_of_states_300K_cm3):
         return None
-    return thermal_voltage_V(temperature_K) * math.log(states_cm3 * (temperature_K / 300) ** 1.5 / doping_cm3)
+    return thermal_voltage_V(temperature_K) * math.log(
+        density_of_states_cm3(states_cm3, temperature_K) / doping_cm3
+    )
 
 
 def schottky_coefficient(relative_permittivity: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...curve import Curve
 from ...results import MethodResult
+from ...units import format_quantity
 
 P = ParamSpec("P")
 _log = logging.getLogger(__name__)
@@ -49,6 +50,11 @@ def guarded(method: Callable[P, MethodResult]) -> Callable[P, MethodResult]:
         return result if np.isfinite(numbers).all() else MethodResult(skipped=BREAKDOWN_REASON)
 
     return run
+
+
+def rounded(value: float, unit: str) -> str:
+    """A value as a message or a label gives it."""
+    return format_quantity(value, unit, digits=3)
 
 
 def expected_sa_star_A_K2(curve: Curve) -> float | None:

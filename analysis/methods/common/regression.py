@@ -12,6 +12,7 @@ from ...results import Estimate, Plot, Trace, plot_of
 Column = FloatArray | float
 
 SIGNIFICANT_SIGMAS = 3.0  # noise alone gets this far once in 370 times
+CERTAIN_SIGMAS = 5.0  # and this far almost never
 
 
 def solve_stack(columns: Sequence[Column], y: Column, sigma: Column) -> FloatArray:
@@ -30,8 +31,6 @@ def solve_stack(columns: Sequence[Column], y: Column, sigma: Column) -> FloatArr
 
 @dataclass(frozen=True, eq=False)
 class LinearFit:
-    """A weighted least-squares fit. Leading axes, if there are any, run over independent fits."""
-
     coefficients: FloatArray
     influence: FloatArray  # how each coefficient (row) moves with each y (column)
     covariance: FloatArray  # for independent errors of the size that was given
@@ -52,18 +51,12 @@ class LinearFit:
 
 
 def fit_linear(columns: Sequence[Column], y: FloatArray, sigma: Column) -> LinearFit:
-    """Weighted least squares of y on the columns. A point with an infinite sigma does not count."""
+    """Weighted least squares of y on the columns."""
     *stacked, errors, y = np.broadcast_arrays(*columns, sigma, y)
-    q, r = np.linalg.qr(np.stack(stacked, axis=-1) / errors[..., None])
-    inverse, scaled = np.linalg.inv(r), (y / errors)[..., None]
-    projection = q.swapaxes(-1, -2) @ scaled
-    return LinearFit(
-        coefficients=(inverse @ projection)[..., 0],
-        influence=inverse @ q.swapaxes(-1, -2) / errors[..., None, :],
-        covariance=inverse @ inverse.swapaxes(-1, -2),
-        residuals=(scaled - q @ projection)[..., 0],
-        sigma=errors,
-    )
+    q, r = np.linalg.qr(np.transpose(stacked / errors))
+    spread = np.linalg.inv(r) @ q.T
+    residuals = y / errors - q @ (q.T @ (y / errors))
+    return LinearFit(spread @ (y / errors), spread / errors, spread @ spread.T, residuals, errors)
 
 
 def correlation_penalty(residuals: FloatArray) -> float:

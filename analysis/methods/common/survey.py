@@ -82,13 +82,9 @@ class Survey:
     @property
     def line(self) -> LinearFit:
         """The law's V₀, n·kT/q and any R_s in the window, as a first estimate."""
-        return fit_linear(
-            self.columns(self.points), self.points.voltage_V, self.points.sigma * self.points.slope_V
-        )
-
-    def columns(self, points: ForwardPoints) -> list[FloatArray | float]:
-        """What the law's V₀, n·kT/q and any R_s multiply."""
-        return [1.0, points.log_current, points.current_A][: 2 + self.has_rs]
+        points = self.points
+        columns = [1.0, points.log_current, points.current_A][: 2 + self.has_rs]
+        return fit_linear(columns, points.voltage_V, points.sigma * points.slope_V)
 
     def perturbed(self) -> ForwardPoints:
         """The window's points with each of their errors."""
@@ -145,7 +141,7 @@ def in_window(seen: Survey, window_V: Window, *, to_top: bool = False) -> Survey
     if to_top and not (seen.fit.drift or seen.fit.second_junction):
         knee_V = top_V = seen.branch.voltage_V[-1]
     points = seen.branch.within(seen.sign * np.array(window_V) if window_V else [foot_V, top_V])
-    if len(points) <= (terms := len(seen.columns(points))):
+    if len(points) <= (terms := 2 + seen.has_rs):
         raise NotApplicable(f"fewer than {terms + 1} forward points above the noise lie in the window")
     flattening = np.maximum(seen.has_rs * points.slope_V * seen.fit.model.per_V, 1)  # of ln I, by R_s
     sigma, departures = _departures(seen, points)
@@ -173,9 +169,7 @@ def _landmarks_V(seen: Survey) -> tuple[float, float, float]:
     points = seen.branch
     at, slope = fit.model.at(points.voltage_V), points.slope_V * fit.model.per_V
     impurity = np.abs(np.log(at.through_A / at.forward_A)) + np.log(slope) ** 2
-    is_above = (
-        points.voltage_V >= points.voltage_V[np.where(points.voltage_V < foot_V, np.inf, impurity).argmin()]
-    )
+    is_above = np.arange(len(points)) >= np.where(points.voltage_V < foot_V, np.inf, impurity).argmin()
     knee_V = next(iter(points.voltage_V[is_above & (slope > PAST_KNEE)]), top_V)
     if fit.second_junction:
         shows = fit.second_junction.current_A(points.voltage_V) > points.sigma * points.current_A
@@ -187,8 +181,8 @@ def _departures(seen: Survey, points: ForwardPoints) -> tuple[FloatArray, FloatA
     """The noise together with any unexplained misfit, and a row for each of the `Departures`, all in ln I.
 
     The default fit gives the shunt and the "−1" of the diode equation, which count if they make the curve
-    straighter. It also gives R_s, for a law without that. What remains is fitted with a term in √I, which
-    shows an R_s that changes with the current. That term counts as far as it exceeds two sigmas.
+    straighter. A law without R_s misses by the lesser of the fit's R_s and that of these points. What remains
+    is fitted with a term in √I, for an R_s that changes. That term counts as far as it exceeds two sigmas.
     """
     model, columns = seen.fit.model, [1.0, points.log_current, points.current_A]
     at, own_correction = model.at(points.voltage_V), points.log_current - np.log(points.current_A)
@@ -201,7 +195,7 @@ def _departures(seen: Survey, points: ForwardPoints) -> tuple[FloatArray, FloatA
     known = np.array([foot, shunt])
     known = min(known, 0 * known, key=lambda excess: fit(excess).scatter)
     line, further = fit(known), np.zeros(len(points))
-    drop = (not seen.has_rs) * max(line.coefficients[2], 0) * model.per_V * points.current_A
+    drop = (not seen.has_rs) * np.clip(line.coefficients[2], 0, model.rs_ohm) * model.per_V * points.current_A
     if line.freedom > 2:
         line = fit(known, shape := np.sqrt(points.current_A))
         variance = line.covariance[-1, -1] * max(line.scatter, 1) ** 2
@@ -222,19 +216,15 @@ def _notices(seen: Survey) -> Iterator[Notice]:
     if misfit > POOR_FIT:
         message = f"In this window the current misses the method's equation by {misfit:.0%} beyond its noise."
         yield Notice("poor_fit", message)
-    if seen.has_rs and (drift := seen.fit.drift):
-        falls = drift.high_ohm < drift.low_ohm
-        trend = (
-            "falls with current (space-charge flow or injection)" if falls else "rises with current (heating)"
-        )
+    if not seen.has_rs:
+        return
+    if drift := seen.fit.drift:
+        trends = "rises with current (heating)", "falls with current (space-charge flow or injection)"
         message = (
-            f"The series resistance {trend}. This method assumes a constant one, "
-            "so its R_s holds only for its window, and its n and barrier may be wrong."
+            f"The series resistance {trends[bool(drift.high_ohm < drift.low_ohm)]}. This method assumes a "
+            "constant one, so its R_s holds only for its window, and its n and barrier may be wrong."
         )
         yield Notice("current_dependent_rs", message)
-    if (
-        seen.has_rs
-        and np.sum(line.coefficients[2] * points.current_A < line.coefficients[1]) < FEWEST_POINTS - 1
-    ):
+    if np.sum(line.coefficients[2] * points.current_A < line.coefficients[1]) < FEWEST_POINTS - 1:
         message = "Fewer than three points of the window lie on the exponential, so n and I_s are uncertain."
         yield Notice("few_points", message)

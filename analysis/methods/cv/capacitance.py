@@ -6,6 +6,7 @@ import numpy as np
 
 from ...curve import BoolArray, Curve, FloatArray
 from ..common.guard import NotApplicable
+from ..common.regression import CERTAIN_SIGMAS
 from .layer import FEWEST_PER_PART, bin_medians, bin_starts, robust_spread
 
 NEGLIGIBLE_DISSIPATION = 0.003  # D² is then under 10 ppm
@@ -14,7 +15,6 @@ LEAST_TRAP_LOSS = 0.01  # in D: a fixture's dielectric and the meter's phase err
 FEWEST_FOR_TRAP = 12  # voltages
 CLEAR_OF_CONDUCTION_V = 0.2  # nearer to zero bias the emission current has a conductance of its own
 LEAKAGE_POWERS = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0)  # a sum of these powers of the bias fits any usual leakage
-TRAP_SIGMAS = 5.0  # a trap must improve the fit of the loss by this many sigmas
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,5 +120,5 @@ def trap_dissipation(points: DepletionPoints, used: BoolArray, fitted_stray_F: f
     shares, miss = nnls(np.column_stack([layer_F / whole_F, *others]), dissipation)
     miss_without = nnls(np.column_stack(others), dissipation)[1]
     variance = miss**2 / (len(dissipation) - np.count_nonzero(shares))
-    is_clear = miss_without**2 - miss**2 > TRAP_SIGMAS**2 * variance
+    is_clear = miss_without**2 - miss**2 > CERTAIN_SIGMAS**2 * variance
     return float(shares[0]) if is_clear and shares[0] > LEAST_TRAP_LOSS else None

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...constants import ASSUMED_TEMPERATURE_K, thermal_voltage_V
 from ...curve import BoolArray, FloatArray
+from ..common.regression import CERTAIN_SIGMAS
 
 MOST_BINS = 128  # enough to resolve the shape of the curve
 NOMINAL_BUILT_IN_V = 1.0  # only sets the scale on which a sweep is binned and its growth is measured
@@ -16,7 +17,6 @@ FEWEST_TO_JUDGE = 2 * FEWEST_PER_PART + 1  # voltages: with fewer, neither an ou
 DEPLETED_GROWTH = 0.15
 MISFIT_ALLOWANCE = 0.005  # relative: a real curve departs from any simple shape by this much
 KNEE_DEBYE_LENGTHS = 5.0  # from so far off, the substrate's carriers spill in and round the knee
-OUTLIER_SIGMAS = 5.0  # noise alone almost never moves a point this far
 SIGMA_PER_MEDIAN_DEVIATION = 1.4826  # for normal noise
 
 
@@ -169,4 +169,4 @@ def _is_near(y: FloatArray, expected: FloatArray, among: BoolArray) -> BoolArray
     miss = np.abs(y - expected)
     absolute, relative = (SIGMA_PER_MEDIAN_DEVIATION * np.median(each[among]) for each in (miss, miss / y))
     size = np.minimum(y, np.abs(expected))
-    return miss <= np.maximum(OUTLIER_SIGMAS * np.maximum(absolute, relative * size), MISFIT_ALLOWANCE * size)
+    return miss <= np.maximum(CERTAIN_SIGMAS * np.maximum(absolute, relative * size), MISFIT_ALLOWANCE * size)

@@ -9,9 +9,8 @@ from ...curve import BoolArray, Curve, FloatArray, Notice
 from ...details import CVDetails
 from ...options import Options
 from ...results import Estimate, Findings, MethodResult, Plot, Trace, plot_of, reasons_of, values_of
-from ...units import format_quantity
 from ..common.default_fit import fermi_depth_eV
-from ..common.guard import NotApplicable, guarded, missing_depletion_constants
+from ..common.guard import NotApplicable, guarded, missing_depletion_constants, rounded
 from ..common.regression import line_trace
 from .capacitance import DepletionPoints, depletion_points, trap_dissipation
 from .doping_profile import doping_profile, doping_slope_product, profile_plots
@@ -172,7 +171,7 @@ def _shape_notices(change: float, line: Line) -> list[Notice]:
 
 def _stray_notice(stray_F: float, shift_V: float) -> Notice:
     message = (
-        f"Subtracted {format_quantity(stray_F, 'F', digits=3)} of stray capacitance, "
+        f"Subtracted {rounded(stray_F, 'F')} of stray capacitance, "
         f"estimated from the bend of 1/C². This lowers the intercept by {shift_V * 1e3:.0f} mV. Deep traps, "
         "or doping that rises with depth, bend it in the same way. To check, measure the open fixture, or "
         "measure at two frequencies."
@@ -194,7 +193,7 @@ def _loss_notices(points: DepletionPoints, used: BoolArray) -> list[Notice]:
     advice = (
         "It looks like leakage, so the parallel capacitance is used. Measure at a higher frequency."
         if points.series_ohm is None
-        else f"It looks like {format_quantity(points.series_ohm, 'Ω', digits=3)} in series, "
+        else f"It looks like {rounded(points.series_ohm, 'Ω')} in series, "
         "so the readings were converted to the "
         "series circuit. Measure at a lower frequency."
     )

@@ -9,8 +9,7 @@ import numpy as np
 from ...curve import Curve, FloatArray, Notice
 from ...options import Options
 from ...results import CurveResult, MethodResult
-from ...units import format_quantity
-from ..common.guard import NotApplicable, reason_for
+from ..common.guard import NotApplicable, reason_for, rounded
 from ..cv.verdict import analyze_cv
 from .by_temperature import QUOTED_NEAR_K, temperature_groups, temperature_of
 
@@ -108,7 +107,7 @@ def _combined(low: Curve, high: Curve) -> tuple[Curve, float | None, float]:
 def _dispersion_notices(low: Curve, high: Curve, series_ohm: float | None, dispersion: float) -> list[Notice]:
     if abs(dispersion) <= DISPERSION:
         return []
-    low_Hz, high_Hz = (format_quantity(curve.frequency_Hz or 0.0, "Hz", digits=3) for curve in (low, high))
+    low_Hz, high_Hz = (rounded(curve.frequency_Hz or 0.0, "Hz") for curve in (low, high))
     if dispersion < 0:
         cause = (
             "The cause is lead inductance or an uncorrected fixture. Repeat the open and short corrections"

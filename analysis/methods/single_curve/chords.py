@@ -6,9 +6,8 @@ import numpy as np
 
 from ...curve import Curve, FloatArray, Notice
 from ...results import MethodResult, Trace
-from ...units import format_quantity
 from ..common.forward_points import ForwardPoints, estimate, spread
-from ..common.guard import NotApplicable, guarded
+from ..common.guard import NotApplicable, guarded, rounded
 from ..common.outcome import method_result, shown_resistance
 from ..common.regression import SIGNIFICANT_SIGMAS, line_plot, solve_stack
 from ..common.survey import FEWEST_POINTS, Window, survey
@@ -101,11 +100,10 @@ def cheung(curve: Curve, *, window_V: Window = None) -> MethodResult:
     if abs(first.value - second.value) > max(
         RS_AGREEMENT * abs(first.value), SIGNIFICANT_SIGMAS * (first.sigma or 0.0)
     ):
-        message = (
-            f"The two plots give {format_quantity(first.value, 'Ω', digits=3)} and "
-            f"{format_quantity(second.value, 'Ω', digits=3)} for R_s; they should agree."
+        both = " and ".join(rounded(found.value, "Ω") for found in (first, second))
+        notices.append(
+            Notice("resistances_disagree", f"The two plots give {both} for R_s; they should agree.")
         )
-        notices.append(Notice("resistances_disagree", message))
     current_A, local_V = rises.current_A[0] / rises.log_current[0], rises.voltage_V / rises.log_current
     trace = Trace("chords", current_A, local_V[0], y_sigma=spread(local_V))
     labels = "Current (A)", "dV/d ln I (V)"

@@ -10,11 +10,10 @@ from ...branch import forward_branch
 from ...constants import thermal_voltage_V
 from ...curve import Curve
 from ...results import MethodResult, Plot, Trace, plot_of
-from ...units import format_quantity
 from ..common.default_fit import Number
 from ..common.extrema import Tangents, extrema, solve_tangents, spread_currents_A, tangents_at
 from ..common.forward_points import estimate
-from ..common.guard import NotApplicable, guarded
+from ..common.guard import NotApplicable, guarded, rounded
 from ..common.outcome import method_result
 from ..common.survey import Survey, Window, survey
 
@@ -131,7 +130,7 @@ def manificier_graphical(
     traces = [Trace("curve", points.voltage_V, points.current_A)]
     for at_V, at_A, r0_ohm in zip(*(values[0] for values in tangents), strict=True):
         step_V = np.array([-r0_ohm * at_A, max(0.3 * r0_ohm * at_A, 0.15 * np.ptp(points.voltage_V))])
-        label = format_quantity(r0_ohm, "Ω", digits=3)
+        label = rounded(r0_ohm, "Ω")
         traces.append(Trace(label, at_V + step_V, at_A + step_V / r0_ohm, "line"))
     traces.append(Trace("chosen point", tangents.voltage_V[0], chosen_A, "marker"))
     labels = "Forward voltage (V)", "Current (A)"

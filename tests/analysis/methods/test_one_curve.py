@@ -189,3 +189,8 @@ def test_a_line_close_to_the_knee_is_said_to_be_bent_whatever_the_curve_does_abo
 def test_a_resistance_that_falls_with_current_hardly_moves_n(name):
     result = IV_METHODS[name](diode(n=1.2, root_V_per_A=1.0, top_V=2, points=201, **NOISY))
     assert value(result, "n") == pytest.approx(1.2, rel=0.03)
+
+
+def test_noise_in_a_narrow_window_is_not_taken_for_a_resistance():
+    results = [semilog(diode(noise=0.02, seed=seed), window_V=(0.15, 0.19)) for seed in range(8)]
+    assert not any(result.warnings for result in results)

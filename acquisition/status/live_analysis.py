@@ -3,9 +3,7 @@
 import contextlib
 import json
 import logging
-import pickle
 import threading
-import zlib
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -48,30 +46,6 @@ class Throttle:
         finally:
             now_s = self._clock.now_s()
             self._next_s = now_s + min(max(_REST * (now_s - began_s), self._least_s), self._most_s)
-
-
-class _Compressed:
-    """A field that is stored compressed, and is unpacked each time that it is read."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = f"_{name}"
-
-    def __set__(self, result: object, value: Any) -> None:
-        object.__setattr__(result, self._name, zlib.compress(pickle.dumps(value)))
-
-    def __get__(self, result: object, owner: type) -> Any:
-        return self if result is None else pickle.loads(zlib.decompress(getattr(result, self._name)))
-
-
-class CompactResult(CurveResult):
-    """The result of a finished sweep. A run keeps thousands, and their many small objects are bulky."""
-
-    parameters: Any = _Compressed()
-    figures: Any = _Compressed()
-    null_reasons: Any = _Compressed()
-    systematic: Any = _Compressed()
-    details: Any = _Compressed()
-    methods: Any = _Compressed()
 
 
 class LiveAnalysis:
@@ -165,7 +139,7 @@ class LiveAnalysis:
     def _analyse(self, recording: Recording) -> None:
         curve = self._folder.curve(recording)
         if len(curve.voltage_V) and not is_current(self._results.get(recording), curve):
-            self._results[recording] = CompactResult(**vars(_result_of(curve)))
+            self._results[recording] = _result_of(curve)
         self._steps += 1
 
     def _in_order(self) -> tuple[CurveResult, ...]:

@@ -44,6 +44,8 @@ def test_a_night_gives_each_point_the_diode_and_a_safe_bench(tmp_path):
     assert (
         pipeline.analyze(rig.folder.curves()).to_dict() == rig.folder.results() == outcome.analysis.to_dict()
     )
+    outcome.analysis.curves[0].details["operator"] = "note"
+    assert vars(outcome.analysis.curves[0])["details"]["operator"] == "note"
     assert rig.folder.status() == outcome.status
     assert "236" in rig.folder.provenance()["legs"][0]["instruments"]["smu"]["identity"]
     assert {sample.target_K for sample in rig.folder.temperature_log()} == {None, 290, 300}

@@ -195,6 +195,6 @@ def _fit_logarithm(design: FloatArray, values: FloatArray) -> FloatArray:
     alone = np.exp(np.mean(np.log(values[:, None] / design), axis=0))  # each part, if it were the only one
     with np.errstate(invalid="ignore"):  # the solver shortens a step that makes the model negative
         shares = least_squares(
-            lambda shares: np.log(design @ (shares * alone) / values), np.eye(len(alone))[0], gtol=None
+            lambda shares: np.log(design @ (shares * alone) / values), np.eye(len(alone))[0], gtol=1e-12
         )
     return shares.x * alone

@@ -85,7 +85,7 @@ class Contact:
 
 def density_of_states_cm3(at_300K_cm3: float, temperature_K: Number) -> Number:
     """N_c or N_v, which go as T^1.5."""
-    return at_300K_cm3 * (temperature_K / 300) ** 1.5
+    return at_300K_cm3 * (temperature_K / 300) ** 1.5  # pyright: ignore[reportReturnType]
 
 
 def fermi_depth_eV(curve: Curve, temperature_K: float, doping_cm3: float) -> float | None:

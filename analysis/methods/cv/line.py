@@ -83,7 +83,7 @@ def compare_models(x: FloatArray, y: FloatArray, noise: FloatArray, *, may_have_
         raise NotApplicable(_no_dependence(y))
     plain, mean = fit_linear([1.0, x], y, y * noise), Line.of(fit_linear([1.0, x], y, y.mean() * noise))
     models = {"straight": _scored(plain, y, -2 * math.log(STRAIGHT_ODDS))}
-    if len(x) >= FEWEST_TO_JUDGE:
+    if len(x) > FEWEST_PER_PART:
         smooth = np.maximum(plain.coefficients @ [x**0, x], y.min() / 2)
         graded = fit_linear([1.0, x, smooth * (np.log(smooth / y.mean()) - 1)], y, y * noise)
         models["graded"] = _with_term(graded, y, USUAL_SLOPE_CHANGE / np.log(y.max() / y.min()))
@@ -91,7 +91,8 @@ def compare_models(x: FloatArray, y: FloatArray, noise: FloatArray, *, may_have_
             models["stray"] = stray
         least = min(model.score - model.shared for model in models.values())
         models["uneven"] = Model(mean, least + 2 * math.log(len(x)))
-    name = min(models, key=lambda name: models[name].score)
+    # With few points the other models only add to the uncertainty.
+    name = min(models, key=lambda name: models[name].score) if len(x) >= FEWEST_TO_JUDGE else "straight"
     best, straight, is_even = models[name], models["straight"].line, name in ("straight", "stray")
     line = best.line if is_even else mean
     if not (line.slope > 0 and SIGNIFICANT_SIGMAS * line.sigma(0, 1) < 1):

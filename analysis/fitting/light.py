@@ -23,7 +23,7 @@ _LINEAR_CORNER = 1e5  # times the span of current, which makes the residuals lin
 
 def exceeds_meter_zero(fit: DiodeFit, prepared: PreparedCurve) -> bool:
     """Whether the fitted offset is more than a meter with this noise and range would be off by."""
-    size_A, top_A = abs(fit.model.offset_A), fit.at_points.current_A[-1]
+    size_A, top_A = abs(fit.model.offset_A), float(fit.at_points.current_A[-1])
     floor_A = fit.noise.floor_A * math.sqrt(prepared.readings_per_point)
     likely_A = min(METER_ZERO_SHARE * top_A, max(METER_ZERO_FLOORS * floor_A, CABLE_LEAKAGE_A))
     return size_A > max(likely_A, CLEAR_FLOORS * floor_A)
@@ -35,7 +35,7 @@ def offset_is_light(fit: DiodeFit, prepared: PreparedCurve) -> bool:
     return (
         light_A > CLEAR_FLOORS * fit.sigma(OFFSET)
         and light_A > LIGHT_V * float(fit.model.at(0.0).slope_S)
-        and np.count_nonzero(prepared.points.smooth_A < 0) >= MIN_POINTS
+        and int(np.count_nonzero(prepared.points.smooth_A < 0)) >= MIN_POINTS
         and exceeds_meter_zero(fit, prepared)
     )
 

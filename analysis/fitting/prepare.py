@@ -18,7 +18,6 @@ MOST_POINTS = 300  # a longer curve is binned
 SWEPT_SCATTER = 0.02  # of the range; a quantity with less scatter between readings was swept
 # Of the estimated floor. Too low a floor hardly harms a robust fit, but too high a one hides the exponential.
 FIRST_FLOOR_SHARE = 0.2
-STEADY_FACTOR = 2.0  # a current that changes by less than this factor on the way to 0 V is an offset
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,18 +39,14 @@ class PreparedCurve:
     def zero_A(self) -> float:
         """The current at 0 V: the meter's offset minus any photocurrent. 0 if it cannot be found.
 
-        If the sweep starts above 0 V, it is the median of the first negative currents. If those are
-        positive, it is extrapolated along a line through points about 30 % apart in voltage.
+        If the sweep starts above 0 V, it is the median of the first currents if they are negative.
         """
         voltage_V, current_A = self.points.voltage_V, self.points.smooth_A
         if voltage_V[0] <= 0:
             return float(np.interp(0.0, voltage_V, current_A))
         if current_A[1] < 0:
             return median(current_A[: np.count_nonzero(current_A < current_A[1] / 2) // 2 + 2])
-        further = min(max(3, int(voltage_V.searchsorted(1.3 * voltage_V[0]))), len(voltage_V) - 1)
-        slope_S = (current_A[further] - current_A[1]) / (voltage_V[further] - voltage_V[1])
-        zero_A = float(current_A[1] - slope_S * voltage_V[1])
-        return zero_A if 1 / STEADY_FACTOR < zero_A / current_A[1] < STEADY_FACTOR else 0.0
+        return 0.0
 
     @property
     def rough_noise(self) -> Noise:
@@ -108,8 +103,6 @@ def prepare(curve: Curve, *, lit: bool = False) -> PreparedCurve:
     find_spoiled = spoiled_voltages if forces_current else spoiled_currents
     points, spoiled = _without(points, find_spoiled(points, floor_A))
     points, lifted = _without(points, lifted_contact(points, floor_A))
-    if spoiled or lifted:
-        floor_A = rough_floor_A(points)
 
     # Under forced current, noise in V shuffles the points. Sorting both columns restores the curve's shape.
     ordered = _in_order(points) if forces_current else points
@@ -127,7 +120,7 @@ def prepare(curve: Curve, *, lit: bool = False) -> PreparedCurve:
     if len(points) > MOST_POINTS:
         level = np.arcsinh(np.sort(points.smooth_A) / (CLEAR_FLOORS * floor_A))
         points, point_of_reading = _merged(points, point_of_reading, *points.binned(MOST_POINTS, level))
-    if points is not unbinned and len(points) >= MIN_POINTS:
+    if (spoiled or lifted or points is not unbinned) and len(points) >= MIN_POINTS:
         floor_A = rough_floor_A(points)
     typical = median(points.weight) if len(points) else 1.0
     return PreparedCurve(

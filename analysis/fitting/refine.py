@@ -26,7 +26,6 @@ from .prepare import PreparedCurve
 from .robust import TINY
 from .solver import (
     ALLOWANCE,
-    CORNER_FLOORS,
     NormalEquations,
     State,
     Target,
@@ -268,10 +267,8 @@ def _converge(target: Target, state: State, nested: _NestedModels) -> _Round:
         rounds += 1
         target = _with_own_noise(target, state)
         spikes = find_spikes(state.residual[0], target.sigma)
-        # A misfit is measured in ln I, so the scale must be logarithmic down to the true floor.
-        if spikes is not None or (misfit and target.corner_A > 3 * CORNER_FLOORS * target.noise.floor_A):
-            kept = target.points if spikes is None else target.points[~spikes]
-            target = Target.of(kept, target.noise, target.zero_A, None if misfit else target.corner_A)
+        if spikes is not None:
+            target = Target.of(target.points[~spikes], target.noise, target.zero_A, target.corner_A)
             state = target.evaluate(state.values)
             target = _with_own_noise(target, state)
         weight, sigma = target.weight(misfit), target.sigma

@@ -10,15 +10,16 @@ from ...curve import FloatArray
 from ...results import Estimate
 from ...uncertainty import LIMIT_TO_SIGMA
 from ..common.guard import NotApplicable
-from ..common.regression import SIGNIFICANT_SIGMAS, LinearFit, correlation_penalty, fit_linear
+from ..common.regression import LinearFit, correlation_penalty, fit_linear
 from .layer import DEPLETED_GROWTH, FEWEST_PER_PART, FEWEST_TO_JUDGE, growth
 
+SLOPE_SIGMAS = 4.0  # a slope that is less certain than this is no evidence of a depletion layer
 # The usual size of each model's extra term. Larger ones are less likely, as in Cauchy's distribution.
 USUAL_STRAY_F = 1e-12  # what an open correction leaves of the probes and the contact's edge
 USUAL_SLOPE_CHANGE = 0.1  # relative, from one end of the sweep to the other
 STRAIGHT_ODDS = 6.0  # of the straight line against each other model, before the curve is seen
 LEAST_MISFIT = 2e-5  # relative: no meter is more linear, so a smaller misfit is no evidence
-MOST_ROUNDS = 12  # of the Gauss–Newton method for the stray capacitance
+MOST_ROUNDS = 30  # of the Gauss–Newton method for the stray capacitance
 
 
 class Line(NamedTuple):
@@ -53,7 +54,7 @@ class Model(NamedTuple):
     score: float  # −2·ln(probability), up to a constant
     shared: float = 0.0  # the fall in the score if neighbouring points may share their misfit
     term: Estimate | None = None
-    share: float = 1.0  # how much of the term is believed, given its usual size
+    share: float = 1.0  # how much of the term is believed, given its usual size and its significance
 
 
 class Comparison(NamedTuple):
@@ -81,7 +82,12 @@ def compare_models(x: FloatArray, y: FloatArray, noise: FloatArray, *, may_have_
     """
     if len(x) < FEWEST_PER_PART or growth(x, y) < DEPLETED_GROWTH:
         raise NotApplicable(_no_dependence(y))
-    plain, mean = fit_linear([1.0, x], y, y * noise), Line.of(fit_linear([1.0, x], y, y.mean() * noise))
+    plain, equal = (fit_linear([1.0, x], y, size * noise) for size in (y, y.mean()))
+    if not any(
+        fit.coefficients[1] > SLOPE_SIGMAS * fit.scatter * np.sqrt(fit.covariance[1, 1])
+        for fit in (plain, equal)
+    ):
+        raise NotApplicable(_no_dependence(y))
     models = {"straight": _scored(plain, y, -2 * math.log(STRAIGHT_ODDS))}
     if len(x) > FEWEST_PER_PART:
         smooth = np.maximum(plain.coefficients @ [x**0, x], y.min() / 2)
@@ -90,12 +96,14 @@ def compare_models(x: FloatArray, y: FloatArray, noise: FloatArray, *, may_have_
         if may_have_stray and (stray := _with_stray(x, y, noise, smooth)):
             models["stray"] = stray
         least = min(model.score - model.shared for model in models.values())
-        models["uneven"] = Model(mean, least + 2 * math.log(len(x)))
-    # With few points the other models only add to the uncertainty.
-    name = min(models, key=lambda name: models[name].score) if len(x) >= FEWEST_TO_JUDGE else "straight"
+        models["uneven"] = Model(Line.of(equal), least + 2 * math.log(len(x)))
+    # A model that has too few points to be chosen still adds to the uncertainty.
+    fewest = {"straight": 0, "stray": FEWEST_TO_JUDGE}
+    able = (name for name in models if len(x) >= fewest.get(name, FEWEST_PER_PART + 2))
+    name = min(able, key=lambda name: models[name].score)
     best, straight, is_even = models[name], models["straight"].line, name in ("straight", "stray")
-    line = best.line if is_even else mean
-    if not (line.slope > 0 and SIGNIFICANT_SIGMAS * line.sigma(0, 1) < 1):
+    line = best.line if is_even else Line.of(equal)
+    if not line.slope > 0:
         raise NotApplicable(_no_dependence(y))
     rivals = [model for model in models.values() if model.line.slope > 0]
     variances = [
@@ -135,7 +143,9 @@ def _with_term(fit: LinearFit, y: FloatArray, usual: float, taken_off: float = 0
     size, variance = taken_off + fit.coefficients[2], fit.covariance[2, 2] * fit.scatter**2
     penalty = np.log1p(usual**2 / variance) + 2 * np.log1p(size**2 / (usual**2 + variance))
     term = Estimate(float(size), math.sqrt(variance))
-    return _scored(fit, y, penalty)._replace(term=term, share=usual**2 / (usual**2 + variance))
+    return _scored(fit, y, penalty)._replace(
+        term=term, share=1 - variance / max(usual**2 + variance, size**2)
+    )
 
 
 def _with_stray(x: FloatArray, y: FloatArray, noise: FloatArray, smooth: FloatArray) -> Model | None:

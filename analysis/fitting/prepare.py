@@ -16,8 +16,7 @@ from .robust import TINY, count_turns, median, scatter
 
 MOST_POINTS = 300  # a longer curve is binned
 SWEPT_SCATTER = 0.02  # of the range; a quantity with less scatter between readings was swept
-# Of the estimated floor. Too low a floor hardly harms a robust fit, but too high a one hides the exponential.
-FIRST_FLOOR_SHARE = 0.2
+DENSE_POINTS = 100  # with this many points, the steps are small enough to show the noise floor
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,7 +50,8 @@ class PreparedCurve:
     @property
     def rough_noise(self) -> Noise:
         """A first guess of the noise. It is enough for the first fit, whose residuals give a better one."""
-        return Noise(FIRST_FLOOR_SHARE * self.floor_A, UNMEASURED_RELATIVE)
+        # Few points overstate the floor. That hides the exponential, while too low a floor does little harm.
+        return Noise(self.floor_A * min(1.0, len(self.points) / DENSE_POINTS), UNMEASURED_RELATIVE)
 
     def inside(self, window_V: tuple[float, float] | None) -> Points:
         """The points in the user's window, which is in the curve's own signs."""

@@ -78,7 +78,7 @@ CV_PRIOR, CV_ERROR_EV, CV_ERROR_SIGMA_EV, CV_CHANGE_EV_PER_K = _columns(
 )
 
 GIVEN_DOPING_LOG_SIGMA = 0.4
-USUAL_DOPING_CM3, USUAL_DOPING_LOG_SIGMA, DOPING_RANGE_CM3 = 2e16, 2.5, (3e14, 1e19)
+USUAL_DOPING_CM3, USUAL_DOPING_LOG_SIGMA = 2e16, 2.5
 # Relative sigmas of the three effects: the masses, permittivities and mobilities are rough.
 IMAGE_SIGMA, TUNNELLING_SIGMA, LOG_MOBILITY_SIGMA = 0.1, 0.2, 0.5
 UNEVENNESS_SIGMA = 0.2  # relative: it lets a shape reach its neighbours
@@ -198,9 +198,8 @@ def _dopings(inputs: Inputs) -> tuple[FloatArray, Values, Values]:
         sigmas = along(DOPING_AXIS, 2 * np.arange(-3, 4))
         prior = np.exp(-(sigmas**2) / 2) + 0.01  # the tails allow for a wafer's data sheet that is far off
         return given_cm3 * np.exp(GIVEN_DOPING_LOG_SIGMA * sigmas), prior, GIVEN_DOPING_LOG_SIGMA
-    # In even steps of the sixth root, which are closer where tunnelling makes the law change quickly.
-    lowest, highest = np.power(DOPING_RANGE_CM3, 1 / 6)
-    log_doping = 6 * np.log(np.linspace(lowest, highest, 11))
+    # Closer together where tunnelling makes the law change quickly.
+    log_doping = np.log([3e14, 2e15, 1e16, 4e16, 1.3e17, 3.5e17, 8e17, 1.6e18, 3e18, 5.5e18, 1e19])
     width, log_doping = along(DOPING_AXIS, np.gradient(log_doping)), along(DOPING_AXIS, log_doping)
     prior = width * np.exp(-(((log_doping - np.log(USUAL_DOPING_CM3)) / USUAL_DOPING_LOG_SIGMA) ** 2) / 2)
     return np.exp(log_doping), prior, width / 2

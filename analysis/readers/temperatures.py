@@ -69,10 +69,14 @@ def settle_temperatures(readings: list[Reading], options: ReadOptions) -> None:
     for group in grouped(bare, lambda reading: names.folder_name(reading.path)).values():
         _choose_one_unit(group)
     has_none = not any(reading.curve.temperature_K for reading in readings)
-    alike = grouped(readings, lambda reading: re.sub(r"(?:[-m]?\d+[.,p]?)+", "#", str(reading.path)))
-    for group in alike.values():
+    for group in grouped(readings, path_pattern).values():
         _confirm_names([reading for reading in group if reading.curve.temperature_K])
         _number_paths([reading for reading in group if not reading.curve.temperature_K], options, has_none)
+
+
+def path_pattern(reading: Reading) -> str:
+    """The path with a # for each number."""
+    return re.sub(r"(?:[-m]?\d+[.,p]?)+", "#", str(reading.path))
 
 
 def _set(reading: Reading, kelvin: float | None, origin: str, *notices: Notice) -> None:
@@ -224,7 +228,7 @@ def _number_paths(group: list[Reading], options: ReadOptions, has_no_other_use: 
     if None in kelvins or len(set(kelvins)) != len(set(numbers)):
         kelvins = [_in_kelvin(number, _given_unit(symbol) if symbol else None) for number in numbers]
     if all(kelvins) and (symbol or max(filter(None, kelvins)) <= _ANNEAL_LIKE_K):
-        name = _common_name(paths[0].with_suffix(""), paths[-1].with_suffix(""))
+        name = common_name(paths)
         for reading, number, kelvin in zip(group, numbers, kelvins, strict=True):
             message = f"the {number:g} in its path was taken as the temperature; --temperature sets another"
             notice = ONLY_A_COUNT if names.only_count(numbers) else Notice("temperature_from_path", message)
@@ -237,8 +241,9 @@ def _number_paths(group: list[Reading], options: ReadOptions, has_no_other_use: 
         group[0].update(*[Notice("no_series", message)] * (not group[0].notices("temperature_unclear")))
 
 
-def _common_name(first: PurePath, last: PurePath) -> str | None:
+def common_name(paths: list[PurePath]) -> str | None:
     """The name of the first file, or else of its nearest folder, without the number that tells it apart."""
+    first, last = paths[0].with_suffix(""), paths[-1].with_suffix("")
     for ours, theirs in zip(reversed(first.parts), reversed(last.parts), strict=True):
         pieces = zip(names.NUMBER_IN_NAME.split(ours), names.NUMBER_IN_NAME.split(theirs), strict=False)
         shared = "".join(piece for piece, other in pieces if piece == other)

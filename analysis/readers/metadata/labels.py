@@ -232,7 +232,7 @@ def _named(text: str, name: str) -> Label:
         rank = SET
     elif "abs" in others or "|" in name:
         rank, others = DOUBTFUL, [*others, "abs"]
-    elif "resistor" in words or words in (["t"], ["f"], ["g"], ["iled"]):  # Iled may be a lamp's
+    elif "resistor" in words or words in (["t"], ["f"], ["g"]):
         rank = DOUBTFUL
     per_area = quantity in RESPONSES and (
         words[index][0] == "j" or bool(re.search("densi|dichte|密度", name.lower()))

@@ -109,6 +109,9 @@ def best_columns(columns: list[Column], quantity: str) -> list[Column]:
     found = [column for column in columns if column.label.quantity == quantity and len(column.readings)]
     if len(found) < 2:
         return found
+    # Iled is a lamp's current only beside one that is clearly the diode's, such as I or If, but not Ig.
+    if any(not column.label.tag or _ACROSS_THE_DIODE.fullmatch(column.label.tag) for column in found):
+        found = [column for column in found if column.label.text.casefold() != "iled"]
     held = {column: _set_levels(column) if quantity in ("voltage", "current") else 0 for column in found}
     most = (
         max(held[column] or len(np.unique(column.readings)) for column in found) if any(held.values()) else 0

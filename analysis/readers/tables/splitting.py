@@ -109,7 +109,8 @@ def _steps(voltage: FloatArray, values: FloatArray, least_step: float, most_drif
     levels = np.searchsorted(bounds, values, side="right")
     moves = np.diff(levels) != 0
     is_sorted = moves.sum() > max(len(values) / 4, 2 * len(bounds)) and np.bincount(levels).min() >= MIN_ROWS
-    if is_sorted and (np.ptp(values) > most_drift or (np.diff(voltage)[moves] == 0).mean() > _MUCH):
+    repeats = 1 - len(np.unique(voltage)) / len(voltage)  # the share of rows whose voltage came before
+    if is_sorted and (np.ptp(values) > most_drift or repeats > _MUCH):
         return split_by_key(places, levels)
     jumps = np.flatnonzero(changes > max(least_step, _STEP_OVER_SCATTER * float(np.median(changes)))) + 1
     edges = np.concatenate([[0, len(values)], jumps, sweep_restarts(voltage)])

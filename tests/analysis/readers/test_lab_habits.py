@@ -222,10 +222,19 @@ def test_the_number_of_a_sensor_is_no_temperature(tmp_path):
         ("A,B", "{v},{i}"),
         ("V,A,Iled", "{v},{i},{half}"),
         ("Iled,If,V", "{half},{i},{v}"),
+        ("V,Iled,Ig", "{v},{i},-{i}"),
     ],
 )
 def test_a_weak_heading_yields_to_a_clear_one(tmp_path, header, row):
     assert_is_known(*read(tmp_path, f"{header}\n{rows(row)}"))
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["same direction", "opposite directions"])
+def test_two_close_temperatures_that_take_turns_are_two_curves(tmp_path, step):
+    pairs = zip(rows("300,{v},{i}").split(), rows("305,{v},{half}").split()[::step], strict=True)
+    cold, warm = read(tmp_path, "T (K),V,I\n" + "".join(f"{first}\n{second}\n" for first, second in pairs))
+    assert (cold.temperature_K, warm.temperature_K) == (300, 305)
+    assert warm.current_A[::step] == pytest.approx(cold.current_A / 2, rel=1e-4)
 
 
 def test_a_unit_option_serves_the_cells_that_lack_a_unit(tmp_path):

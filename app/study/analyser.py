@@ -81,6 +81,14 @@ class StudyAnalyser:
             for name in study.samples
             if name not in samples
         ]
+        notes += [
+            f"Release 2 may have put {item.key} in the sample {name!r}, but that sample's settings do not "
+            "apply to it now. To choose its sample, set `sample` for this curve."
+            for item, own in zip(items, chosen, strict=True)
+            if item.sample not in item.former_samples and "sample" not in own
+            for name in item.former_samples[:1]
+            if name in study.samples
+        ]
         return StudyResult(
             analysis=analysis,
             entries=entries,

@@ -30,6 +30,7 @@ class Item:
     key: str
     read: Reading | Failure
     choices: Choices  # of its source
+    former_samples: tuple[str, ...] = ()  # the study's samples in which release 2 may have put it
 
     @property
     def sample(self) -> str | None:
@@ -60,11 +61,13 @@ class SourceReader:
             default_name = study.locate(group[0]).stem if len(groups) > 1 else None
             for reading in (entry for entry in loads[-1].entries if isinstance(entry, Reading)):
                 readings[reading], names[reading] = choices, reading.curve.sample or default_name
-        names |= stored_names(study, readings, set(names.values()))
+        former, in_use = stored_names(study, readings), set(names.values())
+        for reading, stored in former.items():
+            names[reading] = next((name for name in stored if name not in in_use), names[reading])
         items = [
             item
             for group, loaded in zip(groups, loads, strict=True)
-            for item in _items(study, loaded, group, names)
+            for item in _items(study, loaded, group, names, former)
         ]
         failures = [(item.key, item.read) for item in items if isinstance(item.read, Failure)]
         if not items:
@@ -121,7 +124,11 @@ def _options_by_file(study: Study, files: Sequence[Path], common: Choices) -> Ma
 
 
 def _items(
-    study: Study, loaded: Loaded, sources: Sequence[str], samples: Mapping[Reading, str | None]
+    study: Study,
+    loaded: Loaded,
+    sources: Sequence[str],
+    samples: Mapping[Reading, str | None],
+    former: Mapping[Reading, list[str]],
 ) -> Iterator[Item]:
     runs = set(loaded.runs)
     seen: Counter[str] = Counter()
@@ -129,6 +136,7 @@ def _items(
     tagged = {study.key(study.locate(name)): study.sources[name] for name in sources}
     tagged = {place: own for place, own in tagged.items() if "tags" in own}
     for entry, opened in zip(loaded.entries, loaded.opened, strict=True):
+        stored = former.get(entry, []) if isinstance(entry, Reading) else []
         if isinstance(entry, Reading) and entry.curve.sample != samples[entry]:
             entry = replace(entry, curve=replace(entry.curve, sample=samples[entry]))
         source = entry.curve.source if isinstance(entry, Reading) else entry.source
@@ -139,7 +147,7 @@ def _items(
         key = study.key(opened) + tail
         seen[key] += 1
         choices = next((own for place, own in tagged.items() if place == "." or matches(key, place)), common)
-        yield Item(key if seen[key] == 1 else f"{key} [{seen[key]}]", entry, choices)
+        yield Item(key if seen[key] == 1 else f"{key} [{seen[key]}]", entry, choices, tuple(stored))
 
 
 def _content_digest(paths: Sequence[Path]) -> bytes:

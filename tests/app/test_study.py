@@ -366,6 +366,7 @@ NAMES_IN_RELEASE_2 = [
         "uploads/old/D1.csv": "old/D1",
         "uploads/old/D2.csv": "old/D2",
     },
+    {"uploads/D1.csv": "uploads", "uploads/old/D1.csv": "old/D1", "uploads/old/D2.csv": "old/D2"},
     {"Downloads/D1_300K.csv": "Downloads/D1", "Downloads/old/D1_300K.csv": "old/D1"},
     {"uploads/2024-01-02/300K.csv": "2024-01-02/uploads", "uploads/2024-02-03/300K.csv": "2024-02-03"},
     {"lot/B7_0_C-2.csv": "B7_2", "lot/B7_5_C-2.csv": "B7_2", "lot/B7_0_C-3.csv": "B7_0_C-3"},
@@ -411,6 +412,16 @@ def test_other_names_of_release_2(here):
         "sources: [named]\nsamples: {a: {lit: yes}}": ["a", "X1"],
     }.items():
         assert samples_in(study_of(text)) == expected
+
+
+def test_a_file_that_has_left_a_stored_sample_gets_a_note(here):
+    write_files(here, ["lot/D1.csv", "lot/D1 (1).csv", "lot/D1 (2).csv", "lot/D1_300K.csv"])
+    text = "sources: [lot]\nchoices: {temperature-unit: C}\nsamples: {D1: {area: 2 mm2}}\n"
+    first, second = curves_of(study_of(text)).notes
+    assert "lot/D1 (1).csv in the sample 'D1'" in first and "lot/D1 (2).csv" in second
+    found = curves_of(study_of(text + "curves: {'lot/D1 (?).csv': {sample: D1}}"))
+    assert found.notes == ()
+    assert [entry.key for entry in found.entries if not entry.options.area_cm2] == ["lot/D1.csv"]
 
 
 def test_a_stored_name_takes_no_curve_that_release_2_did_not_name_so(here):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..curve import BoolArray
 from .noise import CLEAR_FLOORS, FLOOR_POINTS, SPIKE_SIGMAS
+from .orientation import TURNS_ON, Side
 from .points import LEAST_RELATIVE, MIN_POINTS, Points
 from .robust import coarse_scatter, median, median_of_three
 
@@ -61,6 +62,23 @@ def spoiled_voltages(points: Points, floor_A: float) -> BoolArray:
     return spoiled & (np.abs(points.current_A) > 3 * floor_A)  # noise in the current changes the order too
 
 
+def spoiled_last_current(points: Points, floor_A: float) -> BoolArray:
+    """Finds a bad last reading of a forward sweep, which has no neighbour beyond it to be compared with.
+
+    Once a diode has turned on, ln I cannot suddenly steepen or fall. So the last step is bad if it exceeds
+    SPOILED_STEPS times the steps before it by more than a factor e in current.
+    """
+    spoiled = np.zeros(len(points), dtype=bool)
+    net_A = points.current_A[-MIN_POINTS:] - min(points.smooth_A[0], 0.0)  # light makes the currents negative
+    steps = np.abs(np.diff(np.arcsinh(net_A / (CLEAR_FLOORS * floor_A))))
+    if len(points) > MIN_POINTS and steps[-1] > 1:
+        steps_V = np.diff(points.voltage_V[-MIN_POINTS:])
+        expected = (steps / steps_V)[:-1].max() * steps_V[-1]
+        has_turned_on = Side.of(points[:-1], 1, floor_A).rise > TURNS_ON
+        spoiled[-1] = has_turned_on and steps[-1] > 1 + SPOILED_STEPS * expected
+    return spoiled
+
+
 def lifted_contact(points: Points, floor_A: float) -> BoolArray:
     """Finds points where the contact had lifted: the current is COLLAPSE times less than at a lower bias."""
     lifted, size_A = np.zeros(len(points), dtype=bool), np.abs(points.current_A)
@@ -81,17 +99,6 @@ def at_compliance(points: Points, forces_current: bool) -> BoolArray:
     """
     limited, order = np.zeros(len(points), dtype=bool), points.along_curve()
     along = points[order]
-    start = _limit_start(along, forces_current)
-    # The last reading has no neighbour beyond it, so it may be bad unnoticed. It must not hide a limit.
-    last = (along.voltage_V if forces_current else along.current_A)[-4:].tolist()
-    if not start and len(along) > MIN_POINTS and abs(last[3] - last[2]) > 2 * abs(last[2] - last[0]):
-        start = _limit_start(along[:-1], forces_current)
-    limited[order[start or len(order) :]] = True
-    return limited
-
-
-def _limit_start(along: Points, forces_current: bool) -> int | None:
-    """The position of the first point at the limit, by the rule in `at_compliance`. None if there is none."""
     voltage_V, current_A = along.voltage_V, along.current_A
     forced, measured, (flat_share, slope_share) = (
         (np.log(current_A), voltage_V, VOLTAGE_LIMIT_SHARES)
@@ -105,16 +112,17 @@ def _limit_start(along: Points, forces_current: bool) -> int | None:
     before = np.count_nonzero(spread > slope_share * top) - 1
     starts = (spread[:-1] < flat_share * top).nonzero()[0]
     if before < 0 or not len(starts):
-        return None
+        return limited
     rise = (
         (measured[starts] - measured[before])
         / (forced[starts] - forced[before])
         * (forced[-1] - forced[starts])
     )
     if not ((ratio := rise / (LIMIT_MARGIN * (spread[starts] + LEAST_RELATIVE * top))) > 1).any():
-        return None
+        return limited
     # Equal readings may come from a coarse meter, whose resolution can be as large as the least step.
     steps = np.diff(np.sort(measured))
     resolution = max(steps.min(where=steps > 0, initial=top), VOLTAGE_LIMIT_SHARES[0] * top / 2)
     log_odds = np.where(rise > LIMIT_MARGIN * resolution, (len(along) - 1 - starts) * np.log(ratio), 0.0)
-    return int(starts[log_odds.argmax()]) if log_odds.max() > math.log(LIMIT_ODDS) else None
+    limited[order[starts[log_odds.argmax()] :]] = log_odds.max() > math.log(LIMIT_ODDS)
+    return limited

@@ -56,11 +56,13 @@ def fit_prepared(
 ) -> DiodeFit | None:
     """Fits I = I_s·[exp(q·V_d/(n·kT)) − 1] + V_d/R_p + I₀, with V_d = V − (I − I₀)·R_s.
 
-    1. Start. The regression V = V₀ + (n·kT/q)·ln I + R_s·I gives first values, with no guess.
+    1. Start. The regression V = V₀ + (n·kT/q)·ln I_d + R_s·I gives first values, with no guess.
+       I_d is the current less that of the largest possible shunt.
     2. Robust fit. The residuals r = asinh(I/I_c) − asinh(I_fit/I_c) are those of ln I above the noise floor.
        They are fitted with Cauchy's loss c²·ln(1 + r²/c²), and 3 % of misfit is accepted.
     3. Terms. The noise is estimated from the residuals. Of the models with and without R_p and I₀, the one
        with the lowest χ² + penalties is used, and the others widen the covariance (`fit_points`).
+       A second path and a falling R_s are rival terms: they are not kept, but widen `total`.
     4. Reverse bias is fitted only if it follows the equation within the noise, or if the barrier is so low
        that R_s hides the exponential in forward bias.
     5. Window. If the forward curve misses by more than 1.5 %, a second junction in parallel is tried.

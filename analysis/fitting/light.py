@@ -7,7 +7,7 @@ import numpy as np
 
 from .equation import BASE, LOG_IS, OFFSET, PER_V, PHOTOCURRENT, RS, SHUNT, DiodeEquation
 from .noise import CLEAR_FLOORS, Noise, smooth_error
-from .points import LEAST_RELATIVE, MIN_POINTS
+from .points import LEAST_RELATIVE
 from .prepare import PreparedCurve
 from .refine import DiodeFit, mask
 from .solver import NormalEquations, Target, descend
@@ -17,6 +17,7 @@ WEAK_LIGHT = 0.2  # of the top current; under it the curve spans decades, and is
 # the leakage of the cables if that is larger.
 METER_ZERO_SHARE, METER_ZERO_FLOORS, CABLE_LEAKAGE_A = 2e-4, 60.0, 1e-10
 LIGHT_V = 0.15  # a photocurrent must exceed the current that a voltage offset of this size would cause
+FEWEST_LIT = 3  # points with a negative current; fewer cannot show that it is steady
 LARGEST_LEVERAGE = 0.9  # keeps 1/(1 − leverage) finite for a point that alone determines a term
 _LINEAR_CORNER = 1e5  # times the span of current, which makes the residuals linear in I
 
@@ -35,7 +36,7 @@ def offset_is_light(fit: DiodeFit, prepared: PreparedCurve) -> bool:
     return (
         light_A > CLEAR_FLOORS * fit.sigma(OFFSET)
         and light_A > LIGHT_V * float(fit.model.at(0.0).slope_S)
-        and int(np.count_nonzero(prepared.points.smooth_A < 0)) >= MIN_POINTS
+        and int(np.count_nonzero(prepared.points.smooth_A < 0)) >= FEWEST_LIT
         and exceeds_meter_zero(fit, prepared)
     )
 

@@ -18,7 +18,7 @@ from .points import Points
 from .prepare import PreparedCurve
 from .refine import DiodeFit
 from .resistance import series_resistance
-from .robust import median
+from .robust import TINY, median
 from .temperature import Isothermal
 
 NAMES = ("n", "is_A", "phi_b_eV", "rs_ohm", "rp_ohm")
@@ -81,8 +81,11 @@ def fit_budget_parts(curve: Curve, best: Isothermal, parameters: Parameters, tem
         by_cause["drift"] = best.drift_shifts  # all of the correction, as the sample lags behind its sensor
     if fit.windows:
         by_cause["window"] = np.array([fit.windows.spread(term) for term in fit.windows.values.T])
+    # A rival term can only lower n, and not below 1.
+    most = max(1 - model.per_V * thermal_voltage_V(temperature_K), 0.0) * model.per_V
+    rival_shifts = fit.rival_shifts * min(1.0, most / (fit.rival_shifts[PER_V] + TINY))
     # The other windows already show a part of what the rival terms would change.
-    rival_variance = (LIMIT_TO_SIGMA * fit.rival_shifts) ** 2 - by_cause.get("window", 0.0) ** 2
+    rival_variance = (LIMIT_TO_SIGMA * rival_shifts) ** 2 - by_cause.get("window", 0.0) ** 2
     by_cause["model"] = shifts = np.sqrt(np.maximum(rival_variance, 0))
     shifts[LOG_IS] = math.hypot(shifts[LOG_IS], _offset_log_sigma(fit, best.prepared))
     # Each parameter's term, and its derivative by that term.

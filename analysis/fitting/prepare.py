@@ -8,7 +8,7 @@ import numpy as np
 
 from ..constants import ASSUMED_TEMPERATURE_K
 from ..curve import BoolArray, Curve, FloatArray
-from .artefacts import at_compliance, lifted_contact, spoiled_currents, spoiled_voltages
+from .artefacts import at_compliance, lifted_contact, spoiled_currents, spoiled_last_current, spoiled_voltages
 from .noise import CLEAR_FLOORS, UNMEASURED_RELATIVE, Noise, rough_floor_A
 from .orientation import Orientation, orient
 from .points import LARGEST_READING, MIN_POINTS, MOST_TURNS, IndexArray, Points
@@ -43,7 +43,7 @@ class PreparedCurve:
         voltage_V, current_A = self.points.voltage_V, self.points.smooth_A
         if voltage_V[0] <= 0:
             return float(np.interp(0.0, voltage_V, current_A))
-        if current_A[1] < 0:
+        if len(current_A) > 1 and current_A[1] < 0:
             return median(current_A[: np.count_nonzero(current_A < current_A[1] / 2) // 2 + 2])
         return 0.0
 
@@ -77,7 +77,7 @@ def prepare(curve: Curve, *, lit: bool = False) -> PreparedCurve:
     2. The forced quantity is found, and readings at the same forced level are averaged.
     3. Bad readings, and those taken while the contact had lifted, are left out.
     4. The signs are reversed if needed, so that forward bias is positive.
-    5. A compliance plateau is left out.
+    5. A bad last reading and a compliance plateau are left out.
     6. Points that noise in V has put out of order are averaged, and a dense curve is binned.
     """
     usable = (
@@ -112,6 +112,7 @@ def prepare(curve: Curve, *, lit: bool = False) -> PreparedCurve:
     if orientation.magnitude_only:
         points = replace(points, current_A=np.where(points.voltage_V < 0, -1, 1) * points.current_A)
 
+    points, last = _without(points, spoiled_last_current(points, floor_A) & (not forces_current))
     points, plateau = _without(points, at_compliance(points, forces_current), fewest=1)
 
     unbinned = points
@@ -132,7 +133,7 @@ def prepare(curve: Curve, *, lit: bool = False) -> PreparedCurve:
         forces_current=forces_current,
         readings_per_point=typical,
         plateau_readings=plateau,
-        spoiled_readings=spoiled,
+        spoiled_readings=spoiled + last,
         open_readings=lifted,
     )
 

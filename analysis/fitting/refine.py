@@ -201,6 +201,7 @@ def refine(
     size, given = state.values.shape[1], target.points.index
     nested = _nested_models(always, optional, size)
     target, state, weight, misfit, equations, change = _converge(target, state, nested)
+    # The zeros of a coarse meter fit any model exactly, so they are no degrees of freedom.
     sigma, informative = target.sigma, int(np.count_nonzero(target.points.current_A))
 
     moved = change @ state.design[0]

@@ -72,7 +72,6 @@ class Target:
         floor_A = float(np.hypot(noise.floor_A, noise.relative * zero_A))
         shape, corner_A = Shape.of(points, zero_A, floor_A), corner_A or CORNER_FLOORS * floor_A
         net_A = points.smooth_A - zero_A
-        net_A[-1] = net_A[-2:].max()  # smoothing cannot mend the last reading
         unit_A = np.hypot(net_A, corner_A)
         measured = np.arcsinh((points.current_A - zero_A) / corner_A)
         return cls(points, noise, zero_A, corner_A, shape, measured, unit_A)
@@ -215,7 +214,7 @@ def starting_values(target: Target, inside: BoolArray) -> FloatArray:
     """
     voltage_V, net_A = target.points.voltage_V, target.points.smooth_A - target.zero_A
     sigma_A = target.sigma * target.unit_A
-    chord_S = ((np.abs(net_A) + sigma_A) / np.abs(voltage_V))[:-1]  # the last reading is not smoothed
+    chord_S = (np.abs(net_A) + sigma_A) / np.abs(voltage_V)
     least = int(chord_S.argmin())
     shunt_S = float(chord_S[least])
     junction_A = net_A - shunt_S * voltage_V

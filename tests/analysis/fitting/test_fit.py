@@ -173,8 +173,19 @@ def test_a_bad_last_reading_does_not_hide_the_compliance_plateau(factor):
     measured_A = np.minimum(noisy(current()), 1e-3)
     measured_A[-1] *= factor
     result = fitted(SWEEP_V, measured_A)
-    assert (result.verdict, codes(result)) == ("ok", ["compliance_plateau"])
+    assert (result.verdict, codes(result)) == ("ok", ["compliance_plateau", "spikes"])
     assert_recovers(result, within=0.05)
+
+
+@pytest.mark.parametrize("points", [20, 50, 100])
+@pytest.mark.parametrize("factor", [30, 1e4, 1e-3])
+def test_a_bad_last_reading_does_not_set_the_series_resistance(points, factor):
+    voltage_V = np.linspace(0, 0.8, points)
+    measured_A = noisy(current(voltage_V))
+    measured_A[-1] *= factor
+    result = fitted(voltage_V, measured_A)
+    assert (codes(result), list(np.flatnonzero(~result.fitted))) == (["spikes"], [points - 1])
+    assert_recovers(result)
 
 
 def test_a_few_rounded_readings_of_an_led_with_reversed_leads_are_forward():

@@ -60,6 +60,7 @@ export class Analyse extends StudyView {
     });
     if (found.key !== this.key) this.answers.chooseSample(rows[found.number - 1].sample);
     this.showCurve(found, url);
+    panel.showRefusal(); // a new window or another curve takes the mark from its fields
     byId("findings").removeAttribute("aria-busy");
     if (state === this.seriesShown) return;
     byId("answer-wait").hidden = rows.length < 2 || !byId("answers").hidden;
@@ -69,6 +70,7 @@ export class Analyse extends StudyView {
     const seriesUrl = address("/api/analysis/overview", panel.subject);
     this.showSeries(rows.length > 1 ? (await get(seriesUrl, signal)).series : [], seriesUrl);
     this.seriesShown = state;
+    panel.showRefusal();
   }
 
   showCurve(found, url) {

@@ -267,9 +267,10 @@ export class StudyPanel {
     this.showRefusal();
   }
 
-  /** The last change's refusal, or else that of an option which is still marked. */
+  /** The last change's refusal, or else that of a field in this view which is still marked. */
   showRefusal() {
-    say(byId("analysis-refusal"), this.refusal?.message ?? byId("options").querySelector("[aria-invalid]")?.title);
+    const marked = [...document.querySelectorAll("input[aria-invalid][title]")].find((field) => !field.closest("[hidden]"));
+    say(byId("analysis-refusal"), this.refusal?.message ?? marked?.title);
   }
 
   /** Why a file could not be read, with the answers that the reader offers. An answer goes to that file alone. */

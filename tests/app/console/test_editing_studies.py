@@ -124,6 +124,14 @@ def test_a_refused_option_stays_in_its_field_to_be_corrected(page, console):
     expect(area).to_have_value("1 mm2")
     enter(page.get_by_label("Fit window from"), "low")
     expect(page.get_by_label("Fit window from")).to_have_value("low")
+    enter(area, "2 mm2")
+    expect(refusal).to_contain_text("low")  # the window is still not used
+    press(page, "Undo")
+    enter(area, "large")
+    page.reload()
+    expect(area).to_have_value("1 mm2")
+    expect(page.get_by_label("Fit window from")).not_to_have_value("low")
+    expect(refusal).to_be_hidden()
 
 
 def test_a_table_of_samples_gives_tags_and_with_them_groups_a_wafer_map_and_a_trend(page, console, runs):

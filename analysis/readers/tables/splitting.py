@@ -96,7 +96,7 @@ def split_where_repeats_differ(rows: IntArray, voltage: FloatArray, response: Fl
 def _steps(voltage: FloatArray, values: FloatArray, least_step: float, most_drift: float) -> list[IntArray]:
     """The places of each sweep, where a setting with these `values` steps between sweeps.
 
-    1. In a table that is sorted by voltage, the setting changes at most rows. Each level is then a sweep.
+    1. Where the sweeps take turns row by row, the setting changes at most rows. Each level is then a sweep.
     2. Otherwise the rows are cut wherever the setting jumps or the voltage starts over.
     3. A piece begins a new sweep if its level lies beyond those of the sweep before it, and it covers
        voltages of that sweep. A step of over `most_drift` always begins one.
@@ -109,8 +109,10 @@ def _steps(voltage: FloatArray, values: FloatArray, least_step: float, most_drif
     levels = np.searchsorted(bounds, values, side="right")
     moves = np.diff(levels) != 0
     is_sorted = moves.sum() > max(len(values) / 4, 2 * len(bounds)) and np.bincount(levels).min() >= MIN_ROWS
-    repeats = 1 - len(np.unique(voltage)) / len(voltage)  # the share of rows whose voltage came before
-    if is_sorted and (np.ptp(values) > most_drift or repeats > _MUCH):
+    # A last digit that flickers also changes at most rows, but by less than a step and in no fixed order.
+    is_no_flicker = least_step > 0 or np.array_equal(levels[len(ordered) :], levels[: -len(ordered)])
+    repeats_voltages = len(np.unique(voltage)) < (1 - _MUCH) * len(voltage)
+    if is_sorted and (np.ptp(values) > most_drift or (repeats_voltages and is_no_flicker)):
         return split_by_key(places, levels)
     jumps = np.flatnonzero(changes > max(least_step, _STEP_OVER_SCATTER * float(np.median(changes)))) + 1
     edges = np.concatenate([[0, len(values)], jumps, sweep_restarts(voltage)])

@@ -1,5 +1,6 @@
 """Forms in which probe stations, simulators and lab courses write their curves."""
 
+import numpy as np
 import pytest
 from support.tables import BIAS, CAPACITANCE, CURRENT, VOLTAGE, assert_is_known, codes, read, rows, write
 
@@ -235,6 +236,17 @@ def test_two_close_temperatures_that_take_turns_are_two_curves(tmp_path, step):
     cold, warm = read(tmp_path, "T (K),V,I\n" + "".join(f"{first}\n{second}\n" for first, second in pairs))
     assert (cold.temperature_K, warm.temperature_K) == (300, 305)
     assert warm.current_A[::step] == pytest.approx(cold.current_A / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [rows().split() + rows().split()[::-1], list(np.repeat(rows().split(), 3))],
+    ids=["and back", "thrice"],
+)
+def test_a_last_digit_that_flickers_does_not_split_a_sweep(tmp_path, lines):
+    humidities = np.random.default_rng(0).integers(40, 42, len(lines))
+    body = "".join(f"{line},{humidity}\n" for line, humidity in zip(lines, humidities, strict=True))
+    assert [len(curve.voltage_V) for curve in read(tmp_path, f"V,I,Humidity\n{body}")] == [len(lines)]
 
 
 def test_a_unit_option_serves_the_cells_that_lack_a_unit(tmp_path):

@@ -30,6 +30,7 @@ LEAST_NOISE = 0.001  # in ln I. No real curve is straighter, so a window must no
 PAST_KNEE = 2.5  # dV/d ln I over n·kT/q; it is 2 at the knee, and at Norde's minimum
 WIDEST_TOLERANCE = 3.0  # times the best point's; a point beyond it has about a tenth of that one's weight
 POOR_FIT = 0.05  # in ln I
+NO_DIODE = "no part of the curve behaves as a diode in series with a resistor"
 
 
 class Departures(NamedTuple):
@@ -149,7 +150,8 @@ def in_window(seen: Survey, window_V: Window, *, to_top: bool = False) -> Survey
     if window_V is None:
         shared = np.maximum(points.slope_V / np.gradient(points.voltage_V), 1) * (departures**2).sum(axis=0)
         points = replace(points, tolerance=np.sqrt(sigma**2 + shared))
-        error = np.hypot(points.tolerance, LEAST_NOISE)
+        if not np.isfinite(error := np.hypot(points.tolerance, LEAST_NOISE)).all():
+            raise NotApplicable(NO_DIODE)
         best = error[(error * flattening).argmin()]  # of the point that says most about n
         counts = np.flatnonzero(error <= max(WIDEST_TOLERANCE * best, *np.sort(error)[: 2 * terms]))
         kept = slice(counts[0], max(counts[-1], seen.has_rs * points.voltage_V.searchsorted(knee_V)) + 1)
@@ -211,7 +213,7 @@ def _notices(seen: Survey) -> Iterator[Notice]:
     """What the law's own line in the window shows to be wrong."""
     line, points = seen.line, seen.points
     if not line.coefficients[1] > 0:
-        raise NotApplicable("no part of the curve behaves as a diode in series with a resistor")
+        raise NotApplicable(NO_DIODE)
     misfit = np.sqrt(np.mean(np.maximum(line.residuals**2 - SIGNIFICANT_SIGMAS**2, 0) * points.sigma**2))
     if misfit > POOR_FIT:
         message = f"In this window the current misses the method's equation by {misfit:.0%} beyond its noise."

@@ -83,11 +83,6 @@ def compare_models(x: FloatArray, y: FloatArray, noise: FloatArray, *, may_have_
     if len(x) < FEWEST_PER_PART or growth(x, y) < DEPLETED_GROWTH:
         raise NotApplicable(_no_dependence(y))
     plain, equal = (fit_linear([1.0, x], y, size * noise) for size in (y, y.mean()))
-    if not any(
-        fit.coefficients[1] > SLOPE_SIGMAS * fit.scatter * np.sqrt(fit.covariance[1, 1])
-        for fit in (plain, equal)
-    ):
-        raise NotApplicable(_no_dependence(y))
     models = {"straight": _scored(plain, y, -2 * math.log(STRAIGHT_ODDS))}
     if len(x) > FEWEST_PER_PART:
         smooth = np.maximum(plain.coefficients @ [x**0, x], y.min() / 2)
@@ -103,7 +98,8 @@ def compare_models(x: FloatArray, y: FloatArray, noise: FloatArray, *, may_have_
     name = min(able, key=lambda name: models[name].score)
     best, straight, is_even = models[name], models["straight"].line, name in ("straight", "stray")
     line = best.line if is_even else Line.of(equal)
-    if not line.slope > 0:
+    fit = plain if is_even else equal
+    if not fit.coefficients[1] > SLOPE_SIGMAS * fit.scatter * np.sqrt(fit.covariance[1, 1]):
         raise NotApplicable(_no_dependence(y))
     rivals = [model for model in models.values() if model.line.slope > 0]
     variances = [

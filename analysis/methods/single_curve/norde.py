@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ def norde(curve: Curve, *, window_V: Window = None) -> MethodResult:
     thermal_V, n = seen.thermal_V, seen.line.coefficients[1] / seen.thermal_V
     if n > NORDE_LARGEST_N:
         raise NotApplicable(f"Norde's method assumes n = 1 and this curve has about {n:.2g}: use bohlin")
+    seen = replace(seen, departures=seen.departures._replace(further=0.0))  # R_s is that at the minimum
     gamma, minimum = extrema(seen, [2.0], of_resistance=False, fewest=1)
     rs_ohm = estimate(thermal_V / minimum.current_A[:, 0])
     log_is = log_saturation(minimum, gamma, 1.0, thermal_V)[:, 0]

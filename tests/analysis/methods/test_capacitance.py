@@ -331,3 +331,7 @@ def test_a_rounded_knee_is_left_out():
     result = analysed(sweep(depletion_F(6 - 0.5 * np.logaddexp(0, (6 - REVERSE_V) / 0.5)), noise=2e-4))
     assert (result.verdict, codes(result)) == ("ok", {"full_depletion"})
     assert_true_diode(result)
+
+
+def test_too_large_a_stray_capacitance_leaves_no_depletion_layer():
+    assert analysed(sweep(), stray_capacitance_F=1.5 * IDEAL_F[-1]).verdict == "rejected"

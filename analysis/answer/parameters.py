@@ -209,11 +209,12 @@ def _difference(fit: SeriesFit, patch_eV: float) -> Findings:
     image = posterior.estimate(negated({"image": law.at_zero_bias("field")["image"]}))
     uneven = posterior.estimate(negated(law.at_zero_bias("unevenness")))
     uneven = replace(uneven, value=uneven.value + patch_eV)
+    layer = posterior.estimate({**law.at_zero_bias("layer"), "bias_slope": -law.flat_band_V})
     return {
         "field_lowering_eV": field,
         "unevenness_lowering_eV": with_total(uneven, model=UNEVENNESS_SHARE * uneven.value),
         "diffusion_rise_eV": posterior.estimate(law.at_zero_bias("diffusion")),
-        "layer_rise_eV": posterior.estimate({**law.at_zero_bias("layer"), "bias_slope": -law.flat_band_V}),
+        "layer_rise_eV": layer if layer.total else NOT_DETERMINED,  # no likely candidate has a layer
         "image_lowering_eV": image,
     }
 

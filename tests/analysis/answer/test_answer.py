@@ -373,3 +373,8 @@ def test_a_candidates_evidence_is_the_gaussian_density_of_its_numbers():
 def test_the_statement_writes_the_doping_as_the_table_does(doping_cm3):
     doping = Estimate(doping_cm3, sigma=1e12, total=0.1 * doping_cm3)
     assert f"{_in_powers(doping)} cm⁻³" == format_estimate("doping_cm3", doping)
+
+
+def test_a_layer_that_no_candidate_has_is_null_and_not_an_exact_zero(shared):
+    (series,) = analyze(read_curves(shared / "data/expeyes-pn-ivt/Diode IV.dat")).series
+    assert all(found.total > 0 for found in series.answer.parameters.values() if found)

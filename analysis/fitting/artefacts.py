@@ -27,7 +27,7 @@ def spoiled_currents(points: Points, floor_A: float) -> BoolArray:
     the meter is coarse. So a zero, or two equal readings, are bad if the curve around them is clearly not so.
     """
     level = np.arcsinh(points.current_A / (CLEAR_FLOORS * floor_A))
-    steps, spoiled = np.diff(level), np.zeros(len(points), dtype=bool)
+    steps, spoiled = level[1:] - level[:-1], np.zeros(len(points), dtype=bool)
     departure = np.abs(level - median_of_three(level))
     spoiled[1:-1] = departure[1:-1] > np.maximum(1, np.abs(level[2:] - level[:-2]))
     for place in spoiled.nonzero()[0].tolist():
@@ -70,9 +70,9 @@ def spoiled_last_current(points: Points, floor_A: float) -> BoolArray:
     """
     spoiled = np.zeros(len(points), dtype=bool)
     net_A = points.current_A[-MIN_POINTS:] - min(points.smooth_A[0], 0.0)  # light makes the currents negative
-    steps = np.abs(np.diff(np.arcsinh(net_A / (CLEAR_FLOORS * floor_A))))
-    if len(points) > MIN_POINTS and steps[-1] > 1:
-        steps_V = np.diff(points.voltage_V[-MIN_POINTS:])
+    level = np.arcsinh(net_A / (CLEAR_FLOORS * floor_A))
+    if len(points) > MIN_POINTS and abs(level[-1] - level[-2]) > 1:
+        steps, steps_V = np.abs(np.diff(level)), np.diff(points.voltage_V[-MIN_POINTS:])
         expected = (steps / steps_V)[:-1].max() * steps_V[-1]
         has_turned_on = Side.of(points[:-1], 1, floor_A).rise > TURNS_ON
         spoiled[-1] = has_turned_on and steps[-1] > 1 + SPOILED_STEPS * expected

@@ -134,7 +134,10 @@ def _rounding_A(voltage_V: FloatArray, current_A: FloatArray) -> float:
     smallest_A = float(size_A.min(where=size_A > 0, initial=top_A))
     least_A = max(LEAST_RELATIVE * smallest_A, top_A / _WIDEST_RANGE)
     equal = current_A[1:] == current_A[:-1]
-    if equal.all() or not ((voltage_V[1:] != voltage_V[:-1])[equal].any() or voltage_V[size_A == 0].any()):
+    shown = np.count_nonzero(equal & (voltage_V[1:] != voltage_V[:-1])) or np.count_nonzero(
+        voltage_V[size_A == 0]
+    )
+    if not shown or equal.all():
         return least_A
     levels_A = np.unique(current_A)
     gaps_A = np.diff(levels_A)

@@ -50,11 +50,11 @@ def test_a_failure_is_logged_once_and_the_curves_stand(tmp_path, monkeypatch, ca
     assert record.exc_info[0] is KeyError
 
 
-def test_a_finished_sweep_is_kept_small_and_reads_as_any_result(tmp_path):
+def test_a_finished_sweeps_result_is_like_any_other(tmp_path):
     kept, plain = LiveAnalysis(folder(tmp_path)).analyse_everything().curves[0], analyze_curve(CURVES[0])
     for result in (kept, replace(kept), pickle.loads(pickle.dumps(kept))):
         assert result.to_dict() == plain.to_dict()
-    assert not any(isinstance(value, dict) for value in vars(kept).values())
+    assert (type(kept), vars(kept).keys()) == (type(plain), vars(plain).keys())
 
 
 def test_a_result_is_stale_once_its_curve_has_grown_or_been_edited():

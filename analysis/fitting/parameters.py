@@ -87,7 +87,10 @@ def fit_budget_parts(curve: Curve, best: Isothermal, parameters: Parameters, tem
     # The other windows already show a part of what the rival terms would change.
     rival_variance = (LIMIT_TO_SIGMA * rival_shifts) ** 2 - by_cause.get("window", 0.0) ** 2
     by_cause["model"] = shifts = np.sqrt(np.maximum(rival_variance, 0))
-    shifts[LOG_IS] = math.hypot(shifts[LOG_IS], _offset_log_sigma(fit, best.prepared))
+    # A leak that bypasses R_s too gives the same curve, but with an n and an I_s larger by R_s/R_p.
+    bypass = LIMIT_TO_SIGMA * model.rs_ohm * model.shunt_S
+    shifts[PER_V] = math.hypot(shifts[PER_V], bypass * model.per_V)
+    shifts[LOG_IS] = math.hypot(shifts[LOG_IS], bypass, _offset_log_sigma(fit, best.prepared))
     # Each parameter's term, and its derivative by that term.
     per_term = {
         "n": (PER_V, lambda value: value / model.per_V),

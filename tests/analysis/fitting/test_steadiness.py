@@ -98,6 +98,13 @@ def test_the_total_of_n_covers_what_recombination_adds(equal_A, floor_A):
     assert abs(n.value - 1.05) < 2 * n.total < 0.2
 
 
+@pytest.mark.parametrize("leak_ohm", [500, 2000])
+def test_the_total_of_n_covers_a_leak_that_bypasses_the_series_resistance(leak_ohm):
+    n = analyze_curve(curve(SWEEP_V, noisy(current() + SWEEP_V / leak_ohm, 2e-4))).parameters["n"]
+    assert n.value == pytest.approx(1.2 / (1 + 50 / leak_ohm), rel=0.005)
+    assert abs(n.value - 1.2) < 2 * n.total
+
+
 def test_noise_in_the_voltage_does_not_lower_n_or_look_like_a_compliance_limit():
     """An oscilloscope records a sine wave of 8 V across a diode and 1 kΩ, with 15 mV of noise."""
     table_A = np.geomspace(1e-13, 0.01, 2000)

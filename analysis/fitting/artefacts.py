@@ -23,8 +23,8 @@ def spoiled_currents(points: Points, floor_A: float) -> BoolArray:
     """Finds bad readings: a false zero, a wrong sign, a spike, or a repeat of the previous value.
 
     A reading is bad if it lies outside its two neighbours by more than a factor e, by more than their
-    distance, and by SPOILED_STEPS times the usual step around it. Exact values are unlikely by chance, unless
-    the meter is coarse. So a zero, or two equal readings, are bad if the curve around them is clearly not so.
+    distance, and by SPOILED_STEPS times the usual step around it. Unless the meter is coarse, two more cases
+    are bad: an exact zero between readings above the noise, and two equal readings where the curve rises.
     """
     level = np.arcsinh(points.current_A / (CLEAR_FLOORS * floor_A))
     steps, spoiled = level[1:] - level[:-1], np.zeros(len(points), dtype=bool)
@@ -98,15 +98,14 @@ def at_compliance(points: Points, forces_current: bool) -> BoolArray:
     The odds against chance are about r^(k − 1). The k with the best odds is used, if they exceed LIMIT_ODDS.
     """
     limited, order = np.zeros(len(points), dtype=bool), points.along_curve()
-    along = points[order]
-    voltage_V, current_A = along.voltage_V, along.current_A
+    voltage_V, current_A = points.voltage_V[order], points.current_A[order]
     forced, measured, (flat_share, slope_share) = (
         (np.log(current_A), voltage_V, VOLTAGE_LIMIT_SHARES)
         if forces_current
         else (voltage_V, current_A, CURRENT_LIMIT_SHARES)
     )
     if (forced[1:] < forced[:-1]).any():  # raw samples, which are noisy in both axes
-        forced = np.arange(len(along))
+        forced = np.arange(len(order))
     top, backwards = float(measured[-1]), measured[::-1]
     spread = (np.maximum.accumulate(backwards) - np.minimum.accumulate(backwards))[::-1]
     before = np.count_nonzero(spread > slope_share * top) - 1
@@ -123,6 +122,6 @@ def at_compliance(points: Points, forces_current: bool) -> BoolArray:
     # Equal readings may come from a coarse meter, whose resolution can be as large as the least step.
     steps = np.diff(np.sort(measured))
     resolution = max(steps.min(where=steps > 0, initial=top), VOLTAGE_LIMIT_SHARES[0] * top / 2)
-    log_odds = np.where(rise > LIMIT_MARGIN * resolution, (len(along) - 1 - starts) * np.log(ratio), 0.0)
+    log_odds = np.where(rise > LIMIT_MARGIN * resolution, (len(order) - 1 - starts) * np.log(ratio), 0.0)
     limited[order[starts[log_odds.argmax()] :]] = log_odds.max() > math.log(LIMIT_ODDS)
     return limited

@@ -74,23 +74,14 @@ def circuit_findings(points: Points, best: Isothermal) -> Findings:
 
 
 def fit_budget_parts(curve: Curve, best: Isothermal, parameters: Parameters, temperature_K: float) -> Parts:
-    """Returns what drift, heating, the window and the offset add to each parameter's uncertainty budget."""
+    """Returns what drift, heating, the window and the model add to each parameter's uncertainty budget."""
     fit, model = best.fit, best.fit.model
     by_cause: dict[str, FloatArray] = {}
     if best.drift_shifts is not None:
         by_cause["drift"] = best.drift_shifts  # all of the correction, as the sample lags behind its sensor
     if fit.windows:
         by_cause["window"] = np.array([fit.windows.spread(term) for term in fit.windows.values.T])
-    # A rival term can only lower n, and not below 1.
-    most = max(1 - model.per_V * thermal_voltage_V(temperature_K), 0.0) * model.per_V
-    rival_shifts = fit.rival_shifts * min(1.0, most / (fit.rival_shifts[PER_V] + TINY))
-    # The other windows already show a part of what the rival terms would change.
-    rival_variance = (LIMIT_TO_SIGMA * rival_shifts) ** 2 - by_cause.get("window", 0.0) ** 2
-    by_cause["model"] = shifts = np.sqrt(np.maximum(rival_variance, 0))
-    # A leak that bypasses R_s too gives the same curve, but with an n and an I_s larger by R_s/R_p.
-    bypass = LIMIT_TO_SIGMA * model.rs_ohm * model.shunt_S
-    shifts[PER_V] = math.hypot(shifts[PER_V], bypass * model.per_V)
-    shifts[LOG_IS] = math.hypot(shifts[LOG_IS], bypass, _offset_log_sigma(fit, best.prepared))
+    by_cause["model"] = _model_shifts(fit, best.prepared, by_cause.get("window", 0.0), temperature_K)
     # Each parameter's term, and its derivative by that term.
     per_term = {
         "n": (PER_V, lambda value: value / model.per_V),
@@ -114,6 +105,24 @@ def fit_budget_parts(curve: Curve, best: Isothermal, parameters: Parameters, tem
             "model": heating.thermal_K_W * THERMAL_MODEL_SIGMA,
         }
     return parts
+
+
+def _model_shifts(
+    fit: DiodeFit, prepared: PreparedCurve, window_shifts: FloatArray | float, temperature_K: float
+) -> FloatArray:
+    """Returns each term's uncertainty from causes that the equation omits, or that one curve cannot show."""
+    model = fit.model
+    # A rival term can only lower n, and not below 1.
+    most = max(1 - model.per_V * thermal_voltage_V(temperature_K), 0.0) * model.per_V
+    rival_shifts = fit.rival_shifts * min(1.0, most / (fit.rival_shifts[PER_V] + TINY))
+    # The other windows already show a part of what the rival terms would change.
+    rival_variance = (LIMIT_TO_SIGMA * rival_shifts) ** 2 - window_shifts**2
+    shifts = np.sqrt(np.maximum(rival_variance, 0))
+    # A leak that bypasses R_s too gives the same curve, but with an n and an I_s larger by R_s/R_p.
+    bypass = LIMIT_TO_SIGMA * model.rs_ohm * model.shunt_S
+    shifts[PER_V] = math.hypot(shifts[PER_V], bypass * model.per_V)
+    shifts[LOG_IS] = math.hypot(shifts[LOG_IS], bypass, _offset_log_sigma(fit, prepared))
+    return shifts
 
 
 def resistance_parts(resistance: Estimate | None) -> dict[str, float]:

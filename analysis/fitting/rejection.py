@@ -46,9 +46,9 @@ def too_few_points(curve: Curve, prepared: PreparedCurve) -> Notice | None:
 def is_symmetric(prepared: PreparedCurve) -> bool:
     """Whether the sample conducts about equally in both directions. False if the reverse branch is short.
 
-    A diode passes more forward than reverse current at some bias: by a factor ALIKE, times the factor by
-    which the reverse I/V rises, or by STEEP_ASYMMETRY. Beyond its end, the reverse current is taken to go on
-    growing exponentially.
+    The asymmetry is the forward current divided by the reverse current at the same bias. The sample is
+    symmetric if that is below both STEEP_ASYMMETRY and ALIKE·(the factor by which the reverse I/V rises).
+    If the forward branch is longer, the reverse current is extrapolated exponentially.
     """
     points = prepared.points
     if len(points) < MIN_POINTS or not -points.voltage_V[0] > LEAST_REVERSE_REACH * points.voltage_V[-1] > 0:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...curve import FloatArray
+from ...fitting.refine import odds_against_best
 from ...results import Estimate
 from ...uncertainty import LIMIT_TO_SIGMA
 from ..common.guard import NotApplicable
@@ -77,8 +78,7 @@ def compare_models(x: FloatArray, y: FloatArray, noise: FloatArray, *, may_have_
     - uneven: any of these, with a misfit that neighbouring points share.
 
     Each has the score ν·ln χ² + penalties, and the lowest wins. A graded or uneven doping gets the mean line,
-    with equal weights. The distances to the other models add to the uncertainty, weighted by exp(−score/4).
-    The usual exp(−score/2) would trust the best model too much.
+    with equal weights. The distances to the other models add to the uncertainty, weighted by their odds.
     """
     if len(x) < FEWEST_PER_PART or growth(x, y) < DEPLETED_GROWTH:
         raise NotApplicable(_no_dependence(y))
@@ -108,7 +108,7 @@ def compare_models(x: FloatArray, y: FloatArray, noise: FloatArray, *, may_have_
         for model in rivals
     ]
     doubts = np.average(
-        variances, axis=0, weights=[math.exp((best.score - model.score) / 4) for model in rivals]
+        variances, axis=0, weights=odds_against_best(np.array([model.score for model in rivals]))
     )
     if name == "stray":  # traps bend the line in the same way, so the truth may lie anywhere between the two
         doubts += (LIMIT_TO_SIGMA * (line.values - straight.values)) ** 2
